@@ -1,0 +1,30 @@
+# The race detector needs a C compiler; without one the tests run all the same.
+RACE := $(shell [ "$$(go env CGO_ENABLED)" = 1 ] && command -v "$$(go env CC)" >/dev/null && echo -race)
+
+# Tools are installed by version into bin/, so that they stay out of go.mod.
+BIN := $(CURDIR)/bin
+LINT_VERSION := v2.15.0
+LINT := $(BIN)/golangci-lint-$(LINT_VERSION)
+
+.PHONY: build test lint generate
+
+build:
+	CGO_ENABLED=0 go build -o heimdall ./cmd/heimdall
+
+test:
+	go test $(RACE) ./...
+
+lint: $(LINT)
+	go vet ./...
+	$(LINT) run
+
+$(LINT):
+	GOBIN=$(BIN) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
+	mv $(BIN)/golangci-lint $@
+
+# Needs protoc.
+generate:
+	go generate ./wsdl
+	GOBIN=$(BIN) go install google.golang.org/protobuf/cmd/protoc-gen-go@v1.36.12
+	GOBIN=$(BIN) go install google.golang.org/grpc/cmd/protoc-gen-go-grpc@v1.6.2
+	PATH="$(BIN):$$PATH" protoc --go_out=paths=source_relative:. --go-grpc_out=paths=source_relative:. pdp/internal/pb/*.proto

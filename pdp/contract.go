@@ -1,0 +1,165 @@
+// Package pdp is the contract between the PEP and the PDP process: what
+// crosses the go-plugin boundary. Package plugin is the host's side of it, and
+// package server the PDP's.
+package pdp
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/heimdall-pdp/heimdall/xspl"
+)
+
+// The kinds of error, for errors.Is. After ErrInvalid and ErrConflict nothing
+// has changed. After ErrUnavailable the event may or may not have been
+// recorded; sending it again under the same id is safe.
+var (
+	ErrInvalid     = errors.New("invalid")
+	ErrConflict    = errors.New("conflict")
+	ErrUnavailable = errors.New("the PDP is unavailable")
+)
+
+type kindError struct {
+	kind error
+	text string
+}
+
+func (e kindError) Error() string { return e.text }
+func (e kindError) Unwrap() error { return e.kind }
+
+// Errorf returns an error of one of the kinds above, with this text alone.
+func Errorf(kind error, format string, args ...any) error {
+	return kindError{kind, fmt.Sprintf(format, args...)}
+}
+
+// Input is an event as a bridge hands it over. The event's Time, if it has
+// one, is the caller's, and is kept as the field reported.
+//
+// A Submit_Job without a job is admitted under a ticket, which the answer
+// names. A later Submit_Job that has the scheduler's id takes the ticket's
+// place in the history, so that the job counts once.
+type Input struct {
+	Event xspl.Event
+	// Source names the bridge. Ids and tickets belong to it, and the job's
+	// actions go back to it.
+	Source string
+	// Ticket is the ticket that a Submit_Job binds.
+	Ticket string
+	// BindOldest makes a Submit_Job bind its user's oldest open ticket from
+	// this source, if there is one.
+	BindOldest bool
+	// DryRun gives the answer and records nothing. It binds no ticket.
+	DryRun bool
+	// RequestOnly makes a fact ErrInvalid, for routes that only decide.
+	RequestOnly bool
+	// AdmitOnError permits a request whose decision is INDETERMINATE.
+	AdmitOnError bool
+	// Explain asks for the reasons of a permitted request too.
+	Explain bool
+}
+
+// Answer is the answer to an event. A fact's is NOT_APPLY, and permitted.
+type Answer struct {
+	Decision  xspl.Decision `json:"decision"`
+	Permitted bool          `json:"permitted"`
+	Job       string        `json:"job,omitempty"`
+	// Reasons is never nil, so that it is a list in JSON.
+	Reasons []xspl.Reason `json:"reasons"`
+	// Ignored says why a fact was not recorded, such as a job's second end.
+	Ignored string `json:"ignored,omitempty"`
+}
+
+// String returns the answer on one line, as in "DENY by CPUQuota
+// (quota.xspl:14): Used is 10h12m, must be under 10h".
+func (a Answer) String() string {
+	var line strings.Builder
+	line.WriteString(a.Decision.String())
+	for i, reason := range a.Reasons {
+		switch {
+		case i > 0:
+			line.WriteString("; ")
+		case reason.Policy == "":
+			line.WriteString(": ")
+		default:
+			line.WriteString(" by ")
+		}
+		line.WriteString(reason.String())
+	}
+	return line.String()
+}
+
+// ActionKind is what an action does.
+type ActionKind string
+
+// The kinds of action. All but Call go to the job's bridge.
+const (
+	Destroy ActionKind = "destroy"
+	Hold    ActionKind = "hold"
+	Demote  ActionKind = "demote"
+	Call    ActionKind = "call"
+)
+
+// Action is an entry of the outbox: something to do about an infraction.
+type Action struct {
+	// ID is unique in the store, and the same on every delivery.
+	ID   uint64
+	Kind ActionKind
+	// URL is what a Call requests.
+	URL string
+	// Event opened the infringing instance. Its fields source, job, localId
+	// and endpoint say where the job runs.
+	Event xspl.Event
+	// Time is when the infraction was found.
+	Time    xspl.Time
+	Reasons []xspl.Reason
+	// Attempts counts the results recorded so far.
+	Attempts int
+}
+
+// ActionStatus is how an attempt at an action went.
+type ActionStatus string
+
+// The statuses of an attempt. Only Retrying keeps the action in the outbox.
+const (
+	Done        ActionStatus = "done"
+	Retrying    ActionStatus = "retrying"
+	Failed      ActionStatus = "failed"
+	Unsupported ActionStatus = "unsupported"
+)
+
+// Result is the result of one attempt at an action. A Destroy that is Done
+// concludes its job, if that is still open.
+type Result struct {
+	Action uint64
+	Status ActionStatus
+	Detail string
+}
+
+// File is a policy file. Name is what messages call it.
+type File struct {
+	Name string
+	Text string
+}
+
+// Deployment describes the policies in force.
+type Deployment struct {
+	// Policies are their names, in the order of evaluation.
+	Policies []string
+	// Warnings are the checker's, a line each.
+	Warnings []string
+	// Changed is false if the files were in force already.
+	Changed bool
+}
+
+// Status is the state of the PDP.
+type Status struct {
+	// Deployed is false until the store's first deployment. Until then
+	// events get ErrUnavailable.
+	Deployed       bool
+	Policies       []string
+	Events         uint64
+	OpenJobs       int
+	Instances      int
+	PendingActions int
+}

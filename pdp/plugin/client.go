@@ -1,0 +1,182 @@
+// Package plugin is the host's side of the PDP's go-plugin boundary.
+package plugin
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/go-hclog"
+	goplugin "github.com/hashicorp/go-plugin"
+	"google.golang.org/grpc/status"
+
+	"github.com/heimdall-pdp/heimdall/pdp"
+	"github.com/heimdall-pdp/heimdall/pdp/internal/pb"
+	"github.com/heimdall-pdp/heimdall/pdp/internal/wire"
+)
+
+// startTimeout is long because a PDP reads its store before it answers.
+const startTimeout = time.Hour
+
+// Client talks to one PDP process, and is safe for concurrent use. Its errors
+// are of the kinds that package pdp lists.
+type Client struct {
+	process  *goplugin.Client
+	rpc      pb.PDPClient
+	lifeline *os.File
+	pid      int
+	events   *pipeline
+}
+
+// Start runs cmd as the PDP and returns once it has opened its store, or ctx
+// ends. The PDP's log goes to log. The process exits by itself if ours dies.
+func Start(ctx context.Context, cmd *exec.Cmd, log io.Writer) (*Client, error) {
+	theirs, ours, err := os.Pipe()
+	if err != nil {
+		return nil, fmt.Errorf("start the PDP: %w", err)
+	}
+	cmd.ExtraFiles = []*os.File{theirs}
+	stderr := &lastLine{to: log}
+	c := &Client{lifeline: ours, process: goplugin.NewClient(&goplugin.ClientConfig{
+		HandshakeConfig:  wire.Handshake,
+		Plugins:          goplugin.PluginSet{wire.PluginName: &wire.Plugin{}},
+		Cmd:              cmd,
+		AllowedProtocols: []goplugin.Protocol{goplugin.ProtocolGRPC},
+		StartTimeout:     startTimeout,
+		Stderr:           stderr,
+		Logger:           hclog.NewNullLogger(),
+	})}
+	keep := context.AfterFunc(ctx, func() { _ = ours.Close() })
+	err = c.connect()
+	keep()
+	_ = theirs.Close()
+	if err != nil {
+		c.Close()
+		if cause := stderr.String(); cause != "" {
+			err = errors.New(cause) // go-plugin only knows that the handshake failed
+		}
+		return nil, fmt.Errorf("start the PDP: %w", err)
+	}
+	c.pid = cmd.Process.Pid
+	return c, nil
+}
+
+func (c *Client) connect() error {
+	protocol, err := c.process.Client()
+	if err != nil {
+		return err
+	}
+	dispensed, err := protocol.Dispense(wire.PluginName)
+	if err != nil {
+		return err
+	}
+	c.rpc, _ = dispensed.(pb.PDPClient)
+	c.events, err = openPipeline(c.rpc)
+	return err
+}
+
+// Pid returns the id of the PDP's process.
+func (c *Client) Pid() int { return c.pid }
+
+// Done is closed when the PDP has died or the client is closed.
+func (c *Client) Done() <-chan struct{} { return c.events.ctx.Done() }
+
+// Close stops the PDP and waits until it has let go of its store.
+func (c *Client) Close() {
+	if c.events != nil {
+		c.events.stop(errors.New("it is shutting down"))
+	}
+	c.process.Kill()
+	_ = c.lifeline.Close()
+}
+
+// Handle decides a request or records a fact, and returns once that is on
+// disk. Concurrent calls share one stream and one commit.
+func (c *Client) Handle(ctx context.Context, in pdp.Input) (pdp.Answer, error) {
+	return c.events.call(ctx, wire.FromInput(in))
+}
+
+// Deploy replaces all policies by those in files, and returns once they are in
+// force. If the files have errors, ErrInvalid lists them and the old policies
+// stay.
+func (c *Client) Deploy(ctx context.Context, files []pdp.File) (pdp.Deployment, error) {
+	d, err := c.rpc.Deploy(ctx, wire.FromFiles(files))
+	return pdp.Deployment{Policies: d.GetPolicies(), Warnings: d.GetWarnings(), Changed: d.GetChanged()}, callError(err)
+}
+
+// Outbox calls deliver with each pending action and then with each new one,
+// once each, until ctx ends or the PDP dies. An action stays pending, and
+// comes again on the next call, until a result other than Retrying is reported.
+func (c *Client) Outbox(ctx context.Context, deliver func(pdp.Action)) error {
+	stream, err := c.rpc.Outbox(ctx, &pb.Empty{})
+	if err != nil {
+		return callError(err)
+	}
+	for {
+		message, err := stream.Recv()
+		if err != nil {
+			return callError(err)
+		}
+		action, err := wire.ToAction(message)
+		if err != nil {
+			return callError(err)
+		}
+		deliver(action)
+	}
+}
+
+// Report records the result of an attempt at an action. A result for an
+// action that is no longer pending is ignored.
+func (c *Client) Report(ctx context.Context, result pdp.Result) error {
+	_, err := c.rpc.Report(ctx, wire.FromResult(result))
+	return callError(err)
+}
+
+// Status returns the state of the PDP.
+func (c *Client) Status(ctx context.Context) (pdp.Status, error) {
+	s, err := c.rpc.GetStatus(ctx, &pb.Empty{})
+	return pdp.Status{
+		Deployed: s.GetDeployed(), Policies: s.GetPolicies(), Events: s.GetEvents(),
+		OpenJobs: int(s.GetOpenJobs()), Instances: int(s.GetInstances()), PendingActions: int(s.GetPendingActions()),
+	}, callError(err)
+}
+
+func callError(err error) error {
+	if err == nil {
+		return nil
+	}
+	s := status.Convert(err)
+	return wire.Error(s.Code(), s.Message())
+}
+
+// lastLine passes the PDP's log on in whole lines, and remembers the last.
+type lastLine struct {
+	to io.Writer
+
+	mu      sync.Mutex
+	partial []byte
+	last    string
+}
+
+func (l *lastLine) Write(b []byte) (int, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.partial = append(l.partial, b...); len(b) > 0 && b[len(b)-1] == '\n' {
+		l.last = strings.TrimSpace(string(l.partial))
+		_, _ = l.to.Write(l.partial) // a full log must not stop decisions
+		l.partial = l.partial[:0]
+	}
+	return len(b), nil
+}
+
+func (l *lastLine) String() string {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return strings.TrimPrefix(l.last, "heimdall: ")
+}

@@ -1,0 +1,113 @@
+package plugin
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"google.golang.org/grpc/codes"
+
+	"github.com/heimdall-pdp/heimdall/pdp"
+	"github.com/heimdall-pdp/heimdall/pdp/internal/pb"
+	"github.com/heimdall-pdp/heimdall/pdp/internal/wire"
+)
+
+// window bounds the calls waiting to be sent, and those waiting for a reply.
+const window = 4096
+
+// pipeline carries all events over one stream, without waiting for replies.
+// Whatever has queued up meanwhile goes as one message.
+type pipeline struct {
+	ctx    context.Context // ends with the stream
+	stop   context.CancelCauseFunc
+	stream pb.PDP_EventsClient
+	queued chan call
+	sent   chan call
+}
+
+type call struct {
+	input *pb.Input
+	reply chan *pb.Reply
+}
+
+func openPipeline(rpc pb.PDPClient) (*pipeline, error) {
+	ctx, stop := context.WithCancelCause(context.Background())
+	stream, err := rpc.Events(ctx)
+	if err != nil {
+		stop(err)
+		return nil, err
+	}
+	p := &pipeline{ctx: ctx, stop: stop, stream: stream, queued: make(chan call, window), sent: make(chan call, window)}
+	go p.send()
+	go p.receive()
+	return p, nil
+}
+
+func (p *pipeline) call(ctx context.Context, input *pb.Input) (pdp.Answer, error) {
+	c := call{input, make(chan *pb.Reply, 1)}
+	for queue := p.queued; ; queue = nil {
+		select {
+		case queue <- c:
+		case reply := <-c.reply:
+			if code := codes.Code(reply.GetCode()); code != codes.OK {
+				return pdp.Answer{}, wire.Error(code, reply.GetError())
+			}
+			return wire.ToAnswer(reply.GetAnswer()), nil
+		case <-p.ctx.Done():
+			return pdp.Answer{}, fmt.Errorf("%w: %w", pdp.ErrUnavailable, context.Cause(p.ctx))
+		case <-ctx.Done():
+			return pdp.Answer{}, fmt.Errorf("%w: no answer: %w", pdp.ErrUnavailable, context.Cause(ctx))
+		}
+	}
+}
+
+func (p *pipeline) send() {
+	for {
+		var batch pb.Inputs
+		// A batch smaller than the window is always sent before sent can fill with it.
+		for size := 0; size < wire.BatchBytes && len(batch.Inputs) < window/2 && (size == 0 || len(p.queued) > 0); {
+			c, ok := p.next()
+			if !ok {
+				return
+			}
+			batch.Inputs = append(batch.Inputs, c.input)
+			size += len(c.input.GetEvent())
+		}
+		if p.stream.Send(&batch) != nil {
+			return // receive learns the cause
+		}
+	}
+}
+
+// next moves a call from queued to sent.
+func (p *pipeline) next() (call, bool) {
+	select {
+	case c := <-p.queued:
+		select {
+		case p.sent <- c:
+			return c, true
+		case <-p.ctx.Done():
+		}
+	case <-p.ctx.Done():
+	}
+	return call{}, false
+}
+
+func (p *pipeline) receive() {
+	for {
+		batch, err := p.stream.Recv()
+		if err != nil {
+			p.stop(errors.New("its process has stopped"))
+			return
+		}
+		for _, reply := range batch.GetReplies() {
+			select {
+			case c := <-p.sent:
+				c.reply <- reply
+			default:
+				p.stop(errors.New("it sent a reply to nothing"))
+				return
+			}
+		}
+	}
+}
