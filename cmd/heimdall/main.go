@@ -1,0 +1,34 @@
+// Command heimdall is a policy engine for grids and clusters whose rules read the past.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	_ "time/tzdata" // zones must not depend on what the host has installed
+
+	"github.com/spf13/cobra"
+)
+
+// errReported ends a command that has already printed what went wrong.
+var errReported = errors.New("reported")
+
+func main() {
+	root := &cobra.Command{
+		Use:           "heimdall",
+		Short:         "A policy engine for grids and clusters whose rules read the past",
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	}
+	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
+		return fmt.Errorf("%w (see %s --help)", err, cmd.CommandPath())
+	})
+	root.AddCommand(serveCommand(), convertCommand(), mockGRAMCommand())
+	if err := root.ExecuteContext(context.Background()); err != nil {
+		if !errors.Is(err, errReported) {
+			fmt.Fprintln(os.Stderr, "heimdall:", err)
+		}
+		os.Exit(1)
+	}
+}
