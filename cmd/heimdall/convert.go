@@ -1,5 +1,37 @@
 package main
 
-import "github.com/spf13/cobra"
+import (
+	"errors"
+	"fmt"
 
-func convertCommand() *cobra.Command { return &cobra.Command{Use: "convert"} }
+	"github.com/spf13/cobra"
+
+	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/trace"
+)
+
+func convertCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "convert TRACE",
+		Short: "Print a trace's events as JSON Lines",
+		Long: `Print a trace's events as JSON Lines, in time order.
+
+TRACE is JSON Lines or an SWF log, plain or gzipped; - is standard input.
+Nothing is printed unless the whole trace can be read.`,
+		Example: "  heimdall convert cluster.swf.gz > events.jsonl",
+		Args: func(cmd *cobra.Command, args []string) error {
+			if len(args) != 1 {
+				return fmt.Errorf("give one trace, or - for standard input (see %s --help)", cmd.CommandPath())
+			}
+			return nil
+		},
+		RunE: func(cmd *cobra.Command, args []string) error {
+			t, err := trace.Open(args[0], cmd.InOrStdin())
+			if err != nil {
+				return err
+			}
+			t.ShowProgress(cmd.ErrOrStderr())
+			err = trace.Run(t, cmd.OutOrStdout(), t.WriteJSONLines)
+			return errors.Join(err, t.Close())
+		},
+	}
+}

@@ -1,0 +1,123 @@
+// Package swf reads logs in the Standard Workload Format as events.
+// docs/traces.md says how each field is taken.
+package swf
+
+import (
+	"fmt"
+	"iter"
+	"strings"
+
+	"github.com/heimdall-pdp/heimdall/adapters/internal/joblog"
+	"github.com/heimdall-pdp/heimdall/xspl"
+	"github.com/heimdall-pdp/heimdall/xspl/decimal"
+)
+
+// Detect reports whether a log whose first line that is not blank is this one
+// is meant to be SWF.
+func Detect(line string) bool {
+	if _, ok := cutComment(line); ok {
+		return true
+	}
+	// A line that starts well but is cut short deserves Read's message.
+	columns, _ := new(record).parse(line)
+	return columns > int(runTime) && columns >= min(fieldCount, len(strings.Fields(line)))
+}
+
+// Read takes a whole log as numbered lines. It returns the events in time
+// order, each with the number of its job's line, and how many they are. The
+// first line that cannot be read is an error that starts with file:line.
+func Read(file string, lines iter.Seq2[int, string]) (events iter.Seq2[int, xspl.Event], count int, err error) {
+	l := log{file: file}
+	for number, line := range lines {
+		if comment, ok := cutComment(line); ok {
+			err = l.header(number, comment)
+		} else if strings.TrimSpace(line) != "" {
+			err = l.record(number, line)
+		}
+		if err != nil {
+			return nil, 0, err
+		}
+	}
+	if err := l.endSection(); err != nil {
+		return nil, 0, err
+	}
+	return joblog.Events(file, l.jobs)
+}
+
+func cutComment(line string) (string, bool) {
+	return strings.CutPrefix(strings.TrimSpace(line), ";")
+}
+
+// log gathers jobs by section. Logs that were joined end to end are a section
+// each, with a start time of its own.
+type log struct {
+	file string
+	jobs []joblog.Job
+
+	section  int // where the current one begins in jobs
+	start    decimal.Number
+	hasStart bool
+	parts    []joblog.Job // its partial runs
+}
+
+func (l *log) at(line int, err error) error { return fmt.Errorf("%s:%d: %w", l.file, line, err) }
+
+func (l *log) record(number int, line string) error {
+	var r record
+	if _, err := r.parse(line); err != nil {
+		return l.at(number, err)
+	}
+	if job, partial := r.job(number); partial {
+		l.parts = append(l.parts, job)
+	} else {
+		l.jobs = append(l.jobs, job)
+	}
+	return nil
+}
+
+// header reads UnixStartTime. No other header bears on the events.
+func (l *log) header(number int, comment string) error {
+	const key = "UnixStartTime"
+	words := strings.Fields(strings.NewReplacer(";", " ", ":", " : ", "=", " : ").Replace(comment))
+	if len(words) < 2 || !strings.EqualFold(words[0], key) {
+		return nil
+	}
+	labelled := words[1] == ":"
+	if labelled {
+		if words = words[1:]; len(words) < 2 {
+			return nil
+		}
+	}
+	start, err := parseNumber(words[1])
+	switch {
+	case err != nil && labelled:
+		return l.at(number, fmt.Errorf("header %s: %w", key, err))
+	case err != nil || start == unknown:
+		return nil //nolint:nilerr // with no colon and no number, it is prose
+	case l.hasStart && start != l.start:
+		err = l.endSection()
+	}
+	// The first start time holds for the lines above it too: sorting a file may move its header.
+	l.start, l.hasStart = start, true
+	return err
+}
+
+// endSection adds the jobs that have only partial runs, and makes the times absolute.
+func (l *log) endSection() error {
+	joined, err := l.joinParts()
+	if err != nil {
+		return err
+	}
+	l.jobs = append(l.jobs, joined...)
+	for i := l.section; i < len(l.jobs); i++ {
+		job := &l.jobs[i]
+		if job.Submitted == unknown {
+			return l.at(job.Line, fmt.Errorf("%s is -1, but a job cannot be replayed without it", submitTime))
+		}
+		if job.Submitted, err = job.Submitted.Add(l.start); err != nil {
+			return l.at(job.Line, fmt.Errorf("%s: %w", submitTime, err))
+		}
+	}
+	l.section, l.parts = len(l.jobs), nil
+	return nil
+}
