@@ -1,0 +1,189 @@
+package soap
+
+import (
+	"bytes"
+	"encoding/xml"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/beevik/etree"
+)
+
+// Limits far above any real message. Together they bound the time that
+// namespace look-ups take.
+const (
+	maxBytes      = 1 << 20
+	maxDepth      = 64
+	maxElements   = 20000
+	maxAttributes = 64
+)
+
+// ParseXML returns the root of a document, without its comments. It refuses
+// what SOAP forbids (a DTD, processing instructions), and a document that is
+// too large or too deep. Errors name the line and column.
+func ParseXML(data []byte) (*etree.Element, error) { return parse(data, "") }
+
+// parse builds the tree itself because etree's reader reports no positions,
+// and lets through undeclared prefixes, repeated attributes and second roots.
+func parse(data []byte, charset string) (*etree.Element, error) {
+	if len(data) > maxBytes {
+		return nil, malformed("the document is larger than %d bytes", maxBytes)
+	}
+	text, err := toUTF8(data, charset)
+	if err != nil {
+		return nil, err
+	}
+	if at := firstInvalid(text); at >= 0 {
+		return nil, malformed("%s: the byte 0x%02X is not UTF-8; declare the encoding in <?xml … ?>", place(text, at), text[at])
+	}
+	decoder := xml.NewDecoder(bytes.NewReader(text))
+	decoder.CharsetReader = func(_ string, decoded io.Reader) (io.Reader, error) { return decoded, nil }
+
+	var tree treeBuilder
+	for {
+		start := int(decoder.InputOffset())
+		token, err := decoder.RawToken()
+		if errors.Is(err, io.EOF) {
+			return tree.finish(text)
+		}
+		if syntax, ok := errors.AsType[*xml.SyntaxError](err); ok {
+			return nil, malformed("%s: not well-formed XML: %s", place(text, int(decoder.InputOffset())), syntax.Msg)
+		}
+		if err == nil {
+			err = tree.take(token)
+		}
+		if err != nil {
+			return nil, malformed("%s: %v", place(text, start), err)
+		}
+	}
+}
+
+type treeBuilder struct {
+	root, open      *etree.Element
+	depth, elements int
+}
+
+func (b *treeBuilder) take(token xml.Token) error {
+	switch token := token.(type) {
+	case xml.StartElement:
+		return b.start(token)
+	case xml.EndElement:
+		if b.open == nil {
+			return fmt.Errorf("</%s> closes nothing", spelling(token.Name))
+		}
+		if spelling(token.Name) != b.open.FullTag() {
+			return fmt.Errorf("<%s> is closed by </%s>", b.open.FullTag(), spelling(token.Name))
+		}
+		b.open = b.open.Parent()
+		b.depth--
+	case xml.CharData:
+		if b.open != nil {
+			b.open.CreateText(string(token))
+		} else if Trim(string(token)) != "" {
+			return errors.New("not XML: there is text outside the root element")
+		}
+	case xml.Directive:
+		return errors.New("a DTD (<!DOCTYPE …>) is not allowed")
+	case xml.ProcInst:
+		if token.Target != "xml" || b.root != nil {
+			return fmt.Errorf("the processing instruction <?%s …?> is not allowed", token.Target)
+		}
+	}
+	return nil
+}
+
+func (b *treeBuilder) start(token xml.StartElement) error {
+	tag := spelling(token.Name)
+	b.depth++
+	b.elements++
+	switch {
+	case b.open == nil && b.root != nil:
+		return fmt.Errorf("<%s> is a second root element", tag)
+	case b.depth > maxDepth:
+		return fmt.Errorf("elements nest deeper than %d levels", maxDepth)
+	case b.elements > maxElements:
+		return fmt.Errorf("the document has more than %d elements", maxElements)
+	case len(token.Attr) > maxAttributes:
+		return fmt.Errorf("<%s> has more than %d attributes", tag, maxAttributes)
+	case strings.Contains(token.Name.Local, ":"):
+		return fmt.Errorf("%s is not a qualified name", tag)
+	}
+	el := etree.NewElement(tag)
+	if b.open == nil {
+		b.root = el
+	} else {
+		b.open.AddChild(el)
+	}
+	b.open = el
+	for i, a := range token.Attr {
+		if strings.Contains(a.Name.Local, ":") {
+			return fmt.Errorf("%s is not a qualified name", spelling(a.Name))
+		}
+		if el.CreateAttr(spelling(a.Name), a.Value); len(el.Attr) <= i {
+			return fmt.Errorf("<%s> has the attribute %s twice", tag, spelling(a.Name))
+		}
+	}
+	return checkPrefixes(el)
+}
+
+func checkPrefixes(el *etree.Element) error {
+	if _, bound := lookUp(el, el.Space); !bound {
+		return fmt.Errorf("the prefix of <%s> is not declared", el.FullTag())
+	}
+	seen := map[Name]bool{}
+	for _, a := range el.Attr {
+		if a.Space == "" || a.Space == "xmlns" {
+			continue
+		}
+		name := attrName(el, a)
+		if name.Space == "" {
+			return fmt.Errorf("the prefix of the attribute %s is not declared", a.FullKey())
+		}
+		if seen[name] {
+			return fmt.Errorf("<%s> has the attribute %s twice", el.FullTag(), name)
+		}
+		seen[name] = true
+	}
+	return nil
+}
+
+func (b *treeBuilder) finish(text []byte) (*etree.Element, error) {
+	switch {
+	case b.root == nil:
+		return nil, malformed("the document is empty")
+	case b.open != nil:
+		return nil, malformed("%s: the document ends inside <%s>", place(text, len(text)), b.open.FullTag())
+	default:
+		return b.root, nil
+	}
+}
+
+// spelling returns a raw token's name as it was written.
+func spelling(name xml.Name) string {
+	if name.Space == "" {
+		return name.Local
+	}
+	return name.Space + ":" + name.Local
+}
+
+func firstInvalid(text []byte) int {
+	if utf8.Valid(text) {
+		return -1
+	}
+	for at := 0; ; {
+		r, size := utf8.DecodeRune(text[at:])
+		if r == utf8.RuneError && size == 1 {
+			return at
+		}
+		at += size
+	}
+}
+
+func place(text []byte, offset int) string {
+	before := text[:offset]
+	line := before[bytes.LastIndexByte(before, '\n')+1:]
+	return fmt.Sprintf("line %d, column %d", bytes.Count(before, []byte("\n"))+1, utf8.RuneCount(line)+1)
+}
