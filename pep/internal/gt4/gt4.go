@@ -1,36 +1,73 @@
-// Package gt4 is the bridge to Globus Toolkit 4 containers.
+// Package gt4 is the bridge to Globus Toolkit 4 containers: it turns their
+// authorization callouts and job events into events, and destroys their jobs.
+//
+// The handlers expect a caller that has been authenticated already.
 package gt4
 
 import (
 	"context"
+	"errors"
+	"fmt"
+	"net"
 	"net/http"
 	"net/url"
 
 	"github.com/heimdall-pdp/heimdall/pdp"
-	"github.com/heimdall-pdp/heimdall/xspl"
+	"github.com/heimdall-pdp/heimdall/soap"
+	"github.com/heimdall-pdp/heimdall/wsdl"
 )
 
-// Decide hands an event to the PDP.
+// Decide hands an event to the PDP. It sets the input's Source and
+// AdmitOnError, and applies time-outs.
 type Decide func(context.Context, pdp.Input) (pdp.Answer, error)
 
-// ServeCallout answers a container's authorization callout.
-func ServeCallout(w http.ResponseWriter, _ *http.Request, _ Decide) { unbuilt(w) }
-
-// ServeJobEvents takes one job event.
-func ServeJobEvents(w http.ResponseWriter, _ *http.Request, _ string, _ Decide) { unbuilt(w) }
-
-// ServeAuthzWSDL serves the callout's WSDL.
-func ServeAuthzWSDL(w http.ResponseWriter, _ *http.Request) { unbuilt(w) }
-
-// ServeJobEventWSDL serves JobEventService's WSDL.
-func ServeJobEventWSDL(w http.ResponseWriter, _ *http.Request) { unbuilt(w) }
-
-// WriteFault answers with a fault.
-func WriteFault(w http.ResponseWriter, httpStatus int, text string) { http.Error(w, text, httpStatus) }
-
-// Destroy makes one attempt to destroy a job.
-func Destroy(context.Context, *http.Client, *url.URL, xspl.Event) (pdp.ActionStatus, string) {
-	return pdp.Retrying, "not built yet"
+// read accepts a WS-Security header without verifying it, as nothing is
+// decided on its word.
+func read(r *http.Request) (*soap.Envelope, error) {
+	return soap.Read(r.Body, soap.ReadOptions{
+		ContentType: r.Header.Get("Content-Type"),
+		Understood:  []soap.Name{soap.SecurityHeader},
+	})
 }
 
-func unbuilt(w http.ResponseWriter) { WriteFault(w, http.StatusNotImplemented, "not built yet") }
+// blamesSender reports whether sending the same event again would fail again.
+func blamesSender(err error) bool {
+	return errors.Is(err, pdp.ErrInvalid) || errors.Is(err, pdp.ErrConflict)
+}
+
+func respondWithFault(w http.ResponseWriter, headers soap.Addressing, err error) {
+	soap.NewEnvelope(headers, soap.FaultFor(err).Element()).Respond(w, http.StatusInternalServerError)
+}
+
+// WriteFault answers with a SOAP fault under any HTTP status, such as 401.
+func WriteFault(w http.ResponseWriter, httpStatus int, text string) {
+	fault := soap.Fault{Code: soap.CodeClient, Reason: text}
+	if httpStatus >= http.StatusInternalServerError {
+		fault.Code = soap.CodeServer
+	}
+	soap.NewEnvelope(soap.Addressing{}, fault.Element()).Respond(w, httpStatus)
+}
+
+// ServeAuthzWSDL serves the callout's WSDL, with the address that was asked.
+func ServeAuthzWSDL(w http.ResponseWriter, r *http.Request) { serveWSDL(w, r, wsdl.AuthzService) }
+
+// ServeJobEventWSDL serves JobEventService's WSDL, with the address that was asked.
+func ServeJobEventWSDL(w http.ResponseWriter, r *http.Request) { serveWSDL(w, r, wsdl.JobEventService) }
+
+func serveWSDL(w http.ResponseWriter, r *http.Request, service wsdl.Service) {
+	address := url.URL{Scheme: "http", Host: r.Host, Path: r.URL.Path}
+	if r.TLS != nil {
+		address.Scheme = "https"
+	}
+	// HTTP/1.0 clients send no Host.
+	if local, ok := r.Context().Value(http.LocalAddrContextKey).(net.Addr); ok && r.Host == "" {
+		address.Host = local.String()
+	}
+	document, err := service.Document(address.String())
+	if err != nil {
+		WriteFault(w, http.StatusInternalServerError, fmt.Sprintf("read %s: %v", service, err))
+		return
+	}
+	w.Header().Set("Content-Type", "text/xml; charset=utf-8")
+	_, _ = w.Write(document) // fails only if the caller has gone
+}
