@@ -40,6 +40,9 @@ func detect(r *lineReader) (format, error) {
 					return f.read, nil
 				}
 			}
+			if line == "[" || strings.HasPrefix(line, "[{") {
+				return nil, r.at(number, errors.New("this is a JSON array, not JSON Lines; jq -c '.[]' puts each event on a line"))
+			}
 			return nil, r.at(number, fmt.Errorf("unknown format, starting %.24q: %s", line, readable))
 		}
 	}
