@@ -1,5 +1,69 @@
 package main
 
-import "github.com/spf13/cobra"
+import (
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"syscall"
 
-func serveCommand() *cobra.Command { return &cobra.Command{Use: "serve"} }
+	"github.com/spf13/cobra"
+
+	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/config"
+	"github.com/heimdall-pdp/heimdall/pep"
+)
+
+func serveCommand() *cobra.Command {
+	var file string
+	var printConfig bool
+	flags := config.Flags()
+	cmd := &cobra.Command{
+		Use:   "serve --data DIR --policies DIR [--listen HOST:PORT]",
+		Short: "Decide requests, record events and act on infractions",
+		Long: `Decide requests, record events and act on infractions.
+
+The first start writes admin.token into the data folder; send it as
+"Authorization: Bearer TOKEN". Containers and further tokens go into a
+configuration file, for which --print-config prints a commented example.
+
+SIGHUP reloads the policies at once. SIGINT and SIGTERM stop the server when
+the requests under way are answered.`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if printConfig {
+				_, err := io.WriteString(cmd.OutOrStdout(), config.Example)
+				return err
+			}
+			settings, err := config.Load(file, flags)
+			if err != nil {
+				return err
+			}
+			return serve(cmd.Context(), settings, cmd.ErrOrStderr())
+		},
+	}
+	cmd.Flags().SortFlags = false
+	for _, flag := range flags {
+		cmd.Flags().Var(flag, flag.Name(), flag.Usage())
+	}
+	cmd.Flags().StringVar(&file, "config", "", "TOML `FILE` of settings, containers and tokens; flags beat it")
+	cmd.Flags().BoolVar(&printConfig, "print-config", false, "print an example configuration file and exit")
+	return cmd
+}
+
+func serve(ctx context.Context, settings *config.Settings, log io.Writer) error {
+	executable, err := os.Executable()
+	if err != nil {
+		return fmt.Errorf("find this program, to start it as the PDP: %w", err)
+	}
+	ctx, restore := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
+	defer restore()
+	context.AfterFunc(ctx, restore) // a second signal ends us at once
+	reload := make(chan os.Signal, 1)
+	signal.Notify(reload, syscall.SIGHUP)
+	defer signal.Stop(reload)
+
+	server := settings.PEP(executable)
+	server.Log, server.Reload = log, reload
+	return pep.Run(ctx, server)
+}

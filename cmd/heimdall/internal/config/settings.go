@@ -1,0 +1,171 @@
+// Package config reads the settings of heimdall serve from its flags and its
+// configuration file. Flags beat the file, and both pass the same checks.
+package config
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/heimdall-pdp/heimdall/pep"
+)
+
+// Settings is what flags and file have said.
+type Settings struct {
+	pep pep.Config
+	// pdpFlags holds only what was set, so that the PDP's defaults stay its own.
+	pdpFlags map[string]string
+}
+
+// setting is a top-level key of the file, and a flag.
+type setting struct {
+	key      string
+	form     form
+	argument string // what --help calls its value
+	preset   string // as --help shows it
+	usage    string
+	apply    applier
+}
+
+// form is how the file gives a value. Flags give all as text.
+type form uint8
+
+const (
+	textForm form = iota
+	pathForm
+	numberForm
+	listForm // joined by commas, as its flag takes it
+)
+
+type applier func(*Settings, string) error
+
+var settings = []setting{
+	{"data", pathForm, "DIR", "", "folder for the store and admin.token; made if missing",
+		func(s *Settings, v string) error { s.pep.DataDir = v; return notEmpty(v) }},
+	{"policies", pathForm, "DIR", "", "folder of *.xspl files; reloaded when it changes",
+		func(s *Settings, v string) error { s.pep.PoliciesDir = v; return notEmpty(v) }},
+	{"listen", textForm, "HOST:PORT", defaultListen, "address to serve on; port 0 picks a free one",
+		func(s *Settings, v string) error { s.pep.Listen = v; return checkAddress(v) }},
+	{"log_level", textForm, "LEVEL", "info", "debug, info, warn or error", setLogLevel},
+	{"decision_timeout", textForm, "DURATION", defaultDecisionTimeout.String(), "how long an event waits for the PDP before it is refused",
+		func(s *Settings, v string) (err error) { s.pep.DecisionTimeout, err = parseDuration(v); return err }},
+	{"combine", textForm, "NAME", "deny-overrides", "how policies combine: deny-overrides, allow-overrides or first-applicable",
+		forPDP("combine", oneOf("deny-overrides", "allow-overrides", "first-applicable"))},
+	{"not_apply", textForm, "NAME", "permit", "what becomes of a request that no policy applies to: permit or refuse",
+		forPDP("not-apply", oneOf("permit", "refuse"))},
+	{"ticket_timeout", textForm, "DURATION", "5m", "how long a ticket waits for its job before it expires",
+		forPDP("ticket-timeout", func(v string) error { _, err := parseDuration(v); return err })},
+	{"unjournaled", listForm, "ACTIONS", "", "actions, joined by commas, that are not recorded unless a policy names them (default GT4's status polls)",
+		forPDP("unjournaled", func(string) error { return nil })},
+	{"work_limit", numberForm, "N", "1000000", "steps after which an evaluation ends in INDETERMINATE",
+		forPDP("work-limit", checkCount)},
+}
+
+const (
+	defaultListen          = "127.0.0.1:8080"
+	defaultDecisionTimeout = 5 * time.Second
+)
+
+func defaults() *Settings {
+	return &Settings{pep: pep.Config{Listen: defaultListen, DecisionTimeout: defaultDecisionTimeout}, pdpFlags: map[string]string{}}
+}
+
+// Load returns the defaults, overlaid by the file, if path is not empty, and
+// then by the flags that were given.
+func Load(path string, flags []*Flag) (*Settings, error) {
+	s := defaults()
+	if path != "" {
+		if err := s.readFile(path); err != nil {
+			return nil, err
+		}
+	}
+	for _, f := range flags {
+		if f.given {
+			if err := f.setting.apply(s, f.value); err != nil {
+				return nil, fmt.Errorf("--%s %w", f.Name(), err)
+			}
+		}
+	}
+	switch {
+	case s.pep.DataDir == "":
+		return nil, errors.New("name the folder for the store, with --data DIR or as data in the --config file")
+	case s.pep.PoliciesDir == "":
+		return nil, errors.New("name the folder of policies, with --policies DIR or as policies in the --config file")
+	}
+	return s, nil
+}
+
+// PEP returns the configuration of a PEP whose PDP is the command "pdp" of
+// this executable. Its Log is left to the caller.
+func (s *Settings) PEP(executable string) pep.Config {
+	flags := []string{"--data=" + s.pep.DataDir}
+	for name, value := range s.pdpFlags {
+		flags = append(flags, "--"+name+"="+value)
+	}
+	slices.Sort(flags)
+	config := s.pep
+	config.PDPCommand = append([]string{executable, "pdp"}, flags...)
+	return config
+}
+
+func forPDP(flag string, check func(string) error) applier {
+	return func(s *Settings, v string) error { s.pdpFlags[flag] = v; return check(v) }
+}
+
+func setLogLevel(s *Settings, v string) error {
+	levels := map[string]slog.Level{"debug": slog.LevelDebug, "info": slog.LevelInfo, "warn": slog.LevelWarn, "error": slog.LevelError}
+	level, ok := levels[strings.ToLower(v)]
+	if !ok {
+		return fmt.Errorf("must be debug, info, warn or error, not %q", v)
+	}
+	s.pep.LogLevel = level
+	return nil
+}
+
+func oneOf(choices ...string) func(string) error {
+	return func(v string) error {
+		if slices.Contains(choices, v) {
+			return nil
+		}
+		last := len(choices) - 1
+		return fmt.Errorf("must be %s or %s, not %q", strings.Join(choices[:last], ", "), choices[last], v)
+	}
+}
+
+func notEmpty(v string) error {
+	if v == "" {
+		return errors.New("must not be empty")
+	}
+	return nil
+}
+
+func checkAddress(v string) error {
+	_, port, err := net.SplitHostPort(v)
+	if err == nil {
+		_, err = strconv.ParseUint(port, 10, 16)
+	}
+	if err != nil {
+		return fmt.Errorf("must be HOST:PORT, such as %s, not %q", defaultListen, v)
+	}
+	return nil
+}
+
+func parseDuration(v string) (time.Duration, error) {
+	d, err := time.ParseDuration(v)
+	if err != nil || d <= 0 {
+		return 0, fmt.Errorf("must be a positive duration with a unit, such as 90s, 5m or 1h, not %q", v)
+	}
+	return d, nil
+}
+
+func checkCount(v string) error {
+	if n, err := strconv.Atoi(v); err != nil || n <= 0 || v != strconv.Itoa(n) {
+		return fmt.Errorf("must be a positive whole number, not %q", v)
+	}
+	return nil
+}

@@ -1,0 +1,87 @@
+package bridge
+
+import (
+	"context"
+	"net/http"
+	"time"
+
+	"github.com/heimdall-pdp/heimdall/pdp"
+	"github.com/heimdall-pdp/heimdall/pep/internal/caller"
+)
+
+// probeTimeout is short, so that a prober hears of a hung PDP before it gives up itself.
+const probeTimeout = 2 * time.Second
+
+func serveHealth(w http.ResponseWriter, _ *http.Request) {
+	writeJSON(w, http.StatusOK, struct {
+		Alive bool `json:"alive"`
+	}{true})
+}
+
+type readiness struct {
+	Ready         bool   `json:"ready"`
+	Error         string `json:"error,omitempty"`
+	PoliciesError string `json:"policiesError,omitempty"`
+}
+
+// serveReadiness keeps causes from callers without a token: they quote policies and paths.
+func (b *Bridge) serveReadiness(w http.ResponseWriter, r *http.Request) {
+	who, _ := b.config.Callers.ByToken(r)
+	body := readiness{PoliciesError: b.config.FolderProblem()}
+	if who == nil && body.PoliciesError != "" {
+		body.PoliciesError = "the policies folder was refused; the log and /v1/status say why"
+	}
+	switch status, err := b.probe(r.Context()); {
+	case err != nil && who == nil:
+		body.Error = pdp.ErrUnavailable.Error()
+	case err != nil:
+		body.Error = err.Error()
+	case !status.Deployed:
+		body.Error = "no policies have been deployed"
+	default:
+		body.Ready = true
+		writeJSON(w, http.StatusOK, body)
+		return
+	}
+	writeJSON(w, http.StatusServiceUnavailable, body)
+}
+
+type statusReport struct {
+	Deployed       bool     `json:"deployed"`
+	Policies       []string `json:"policies"`
+	Events         uint64   `json:"events"`
+	OpenJobs       int      `json:"openJobs"`
+	Instances      int      `json:"instances"`
+	PendingActions int      `json:"pendingActions"`
+	PDPPid         int      `json:"pdpPid"`
+	PoliciesError  string   `json:"policiesError,omitempty"`
+}
+
+// outageReport has the pid too, since a PDP that hangs is still there.
+type outageReport struct {
+	Error         string `json:"error"`
+	PDPPid        int    `json:"pdpPid,omitzero"`
+	PoliciesError string `json:"policiesError,omitempty"`
+}
+
+func (b *Bridge) serveStatus(w http.ResponseWriter, r *http.Request, _ *caller.Caller) {
+	s, err := b.probe(r.Context())
+	pid, problem := b.config.PDP.Pid(), b.config.FolderProblem()
+	if err != nil {
+		writeJSON(w, http.StatusServiceUnavailable, outageReport{err.Error(), pid, problem})
+		return
+	}
+	writeJSON(w, http.StatusOK, statusReport{
+		Deployed: s.Deployed, Policies: s.Policies, Events: s.Events, OpenJobs: s.OpenJobs,
+		Instances: s.Instances, PendingActions: s.PendingActions, PDPPid: pid, PoliciesError: problem,
+	})
+}
+
+func (b *Bridge) probe(ctx context.Context) (pdp.Status, error) {
+	if !b.open.Load() {
+		return pdp.Status{}, errStarting
+	}
+	ctx, cancel := context.WithTimeout(ctx, probeTimeout)
+	defer cancel()
+	return b.config.PDP.Status(ctx)
+}

@@ -1,0 +1,100 @@
+package executor
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"net"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/heimdall-pdp/heimdall/pdp"
+	"github.com/heimdall-pdp/heimdall/pep/internal/caller"
+	"github.com/heimdall-pdp/heimdall/pep/internal/gt4"
+	"github.com/heimdall-pdp/heimdall/xspl"
+)
+
+// Planner knows where each kind of action goes.
+type Planner struct {
+	callers    []*caller.Caller
+	containers *http.Client
+	callbacks  *http.Client
+}
+
+// NewPlanner returns a planner that calls no containers but those among callers.
+func NewPlanner(callers []*caller.Caller) *Planner {
+	// ProxyFromEnvironment leaves loopback addresses alone.
+	return &Planner{callers: callers, containers: newClient(nil), callbacks: newClient(http.ProxyFromEnvironment)}
+}
+
+// newClient follows no redirect, which would lead to an address that nobody configured.
+func newClient(proxy func(*http.Request) (*url.URL, error)) *http.Client {
+	return &http.Client{
+		Transport:     &http.Transport{Proxy: proxy, MaxIdleConnsPerHost: perDestination, IdleConnTimeout: 30 * time.Second},
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}
+}
+
+// Close closes the connections that are kept for later attempts.
+func (p *Planner) Close() {
+	p.containers.CloseIdleConnections()
+	p.callbacks.CloseIdleConnections()
+}
+
+// Plan returns the way to carry out an action.
+func (p *Planner) Plan(action pdp.Action) Task {
+	switch action.Kind {
+	case pdp.Call:
+		return p.planCall(action)
+	case pdp.Destroy:
+		return p.planDestroy(action.Event)
+	default:
+		return hopeless(pdp.Unsupported, "the job's bridge %q cannot %s a job; use destroy() or a URL",
+			action.Event.Get(xspl.FieldSource).Text(), action.Kind)
+	}
+}
+
+// hopeless returns a task that calls nobody.
+func hopeless(status pdp.ActionStatus, format string, args ...any) Task {
+	return Task{Attempt: func(context.Context) (pdp.ActionStatus, string) { return status, fmt.Sprintf(format, args...) }}
+}
+
+func (p *Planner) planDestroy(job xspl.Event) Task {
+	source := job.Get(xspl.FieldSource).Text()
+	to := p.find(func(c *caller.Caller) bool { return c.Name == source })
+	if to != nil && to.Role == caller.Admin {
+		// An administrator speaks for any container, and the endpoint says for which.
+		endpoint, err := url.Parse(job.Get(xspl.FieldEndpoint).Text())
+		if err != nil || endpoint.Host == "" {
+			return hopeless(pdp.Unsupported, "the job came from %q without an endpoint; submit it with the token of a [[container]], "+
+				"or with an endpoint at a [[container]]'s url", source)
+		}
+		to = p.find(func(c *caller.Caller) bool { return c.Container != nil && origin(c.Container) == origin(endpoint) })
+		if to == nil {
+			return hopeless(pdp.Unsupported, "no container is configured at the job's endpoint; add a [[container]] with url = %q", origin(endpoint))
+		}
+	}
+	if to == nil || to.Container == nil {
+		return hopeless(pdp.Unsupported, "the job came from %q, which is not a container; configure a [[container]] with that name and its url", source)
+	}
+	return Task{"container " + to.Name, func(ctx context.Context) (pdp.ActionStatus, string) {
+		return gt4.Destroy(ctx, p.containers, to.Container, job)
+	}}
+}
+
+func (p *Planner) find(matches func(*caller.Caller) bool) *caller.Caller {
+	if i := slices.IndexFunc(p.callers, matches); i >= 0 {
+		return p.callers[i]
+	}
+	return nil
+}
+
+var defaultPorts = map[string]string{"http": "80", "https": "443"}
+
+// origin returns a URL's scheme, host and port in one spelling.
+func origin(u *url.URL) string {
+	return u.Scheme + "://" + net.JoinHostPort(strings.ToLower(u.Hostname()), cmp.Or(u.Port(), defaultPorts[u.Scheme]))
+}

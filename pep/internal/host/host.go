@@ -1,0 +1,160 @@
+// Package host keeps the PDP's process running.
+//
+// A Host passes calls on to the PDP of the moment. While there is none they
+// fail at once with [pdp.ErrUnavailable] and the cause. It is safe for
+// concurrent use.
+package host
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/heimdall-pdp/heimdall/pdp"
+	"github.com/heimdall-pdp/heimdall/pep/internal/backoff"
+)
+
+var restarts = backoff.Policy{First: 100 * time.Millisecond, Cap: 10 * time.Second}
+
+// steady is how long a PDP must run for its predecessors' deaths to be forgotten.
+const steady = 30 * time.Second
+
+// Host is the PDP's supervisor.
+type Host struct {
+	launch Launcher
+	log    *slog.Logger
+	state  atomic.Pointer[state]
+}
+
+// state has a process or the reason why there is none.
+type state struct {
+	process Process
+	err     error
+	over    chan struct{}
+}
+
+// New returns a host whose PDP is yet to be started.
+func New(launch Launcher, log *slog.Logger) *Host {
+	h := &Host{launch: launch, log: log}
+	h.down(errors.New("it is starting"))
+	return h
+}
+
+// Start returns once the PDP has opened its store. From then on the PDP is
+// restarted whenever it dies, even after ctx has ended, until stop is called.
+func (h *Host) Start(ctx context.Context) (stop func(), err error) {
+	process, err := h.launch(ctx)
+	if err != nil {
+		return nil, err
+	}
+	h.enter(process, nil)
+	ctx, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	var supervisor sync.WaitGroup
+	supervisor.Go(func() { h.supervise(ctx, process) })
+	return func() { cancel(); supervisor.Wait() }, nil
+}
+
+func (h *Host) supervise(ctx context.Context, process Process) {
+	for failures := 0; process != nil; {
+		started := time.Now()
+		select {
+		case <-ctx.Done():
+			h.down(errors.New("it is shutting down"))
+			process.Close()
+			return
+		case <-process.Done():
+		}
+		h.down(errors.New("its process has stopped and is being restarted"))
+		h.log.Error("the PDP has stopped; restarting it", "pid", process.Pid())
+		process.Close()
+		if time.Since(started) >= steady {
+			failures = 0
+		}
+		process, failures = h.restart(ctx, failures+1)
+	}
+}
+
+// restart returns a running PDP, or nil if ctx ends, and the failures by then.
+func (h *Host) restart(ctx context.Context, failures int) (Process, int) {
+	for ; restarts.Wait(ctx, failures); failures++ {
+		process, err := h.launch(ctx)
+		if err == nil {
+			h.enter(process, nil)
+			h.log.Info("the PDP is running again", "pid", process.Pid())
+			return process, failures
+		}
+		if ctx.Err() == nil {
+			h.down(err)
+			h.log.Error("the PDP did not restart; trying again", "error", err)
+		}
+	}
+	return nil, failures
+}
+
+func (h *Host) down(cause error) { h.enter(nil, fmt.Errorf("%w: %w", pdp.ErrUnavailable, cause)) }
+
+func (h *Host) enter(process Process, err error) {
+	if old := h.state.Swap(&state{process, err, make(chan struct{})}); old != nil {
+		close(old.over)
+	}
+}
+
+// Changed returns a channel that is closed when the PDP next stops or starts.
+func (h *Host) Changed() <-chan struct{} { return h.state.Load().over }
+
+// Pid returns the id of the PDP's process, or 0 while there is none.
+func (h *Host) Pid() int {
+	if s := h.state.Load(); s.err == nil {
+		return s.process.Pid()
+	}
+	return 0
+}
+
+// Handle decides a request or records a fact.
+func (h *Host) Handle(ctx context.Context, in pdp.Input) (pdp.Answer, error) {
+	s := h.state.Load()
+	if s.err != nil {
+		return pdp.Answer{}, s.err
+	}
+	return s.process.Handle(ctx, in)
+}
+
+// Deploy replaces all policies.
+func (h *Host) Deploy(ctx context.Context, files []pdp.File) (pdp.Deployment, error) {
+	s := h.state.Load()
+	if s.err != nil {
+		return pdp.Deployment{}, s.err
+	}
+	return s.process.Deploy(ctx, files)
+}
+
+// Outbox delivers actions until ctx ends or the present PDP dies.
+func (h *Host) Outbox(ctx context.Context, deliver func(pdp.Action)) error {
+	s := h.state.Load()
+	if s.err != nil {
+		return s.err
+	}
+	return s.process.Outbox(ctx, deliver)
+}
+
+// Report records the result of an attempt at an action.
+func (h *Host) Report(ctx context.Context, result pdp.Result) error {
+	s := h.state.Load()
+	if s.err != nil {
+		return s.err
+	}
+	return s.process.Report(ctx, result)
+}
+
+// Status returns the state of the PDP.
+func (h *Host) Status(ctx context.Context) (pdp.Status, error) {
+	s := h.state.Load()
+	if s.err != nil {
+		return pdp.Status{}, s.err
+	}
+	return s.process.Status(ctx)
+}

@@ -1,0 +1,132 @@
+// Package pep runs the Policy Enforcement Point: the Event Bridge with its HTTP
+// routes, the Executor, and the host of the PDP's process.
+package pep
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net"
+	"sync"
+	"syscall"
+	"time"
+
+	"github.com/heimdall-pdp/heimdall/pep/internal/bridge"
+	"github.com/heimdall-pdp/heimdall/pep/internal/caller"
+	"github.com/heimdall-pdp/heimdall/pep/internal/deployer"
+	"github.com/heimdall-pdp/heimdall/pep/internal/executor"
+	"github.com/heimdall-pdp/heimdall/pep/internal/host"
+)
+
+// startPatience is how long connections wait for the start to finish. If it
+// takes longer, they are told that the PDP is unavailable.
+const startPatience = 10 * time.Second
+
+// Run serves until ctx ends, and then finishes the requests under way, stops
+// the PDP and returns nil. Once it is ready it logs "listening" with the address.
+func Run(ctx context.Context, config Config) error {
+	if config.DataDir == "" || config.PoliciesDir == "" || config.Listen == "" ||
+		len(config.PDPCommand) == 0 || config.DecisionTimeout <= 0 || config.Log == nil {
+		return errors.New("pep.Config needs DataDir, PoliciesDir, Listen, PDPCommand, DecisionTimeout and Log")
+	}
+	listener, err := net.Listen("tcp", config.Listen)
+	if errors.Is(err, syscall.EADDRINUSE) {
+		return fmt.Errorf("cannot listen on %s: the address is already in use; stop what listens there, or choose another", config.Listen)
+	}
+	if err != nil {
+		return fmt.Errorf("cannot listen on %s: %w", config.Listen, err)
+	}
+	defer func() { _ = listener.Close() }()
+	config.Log = &lockedWriter{to: config.Log}
+	return run(ctx, config, listener, host.Command(config.PDPCommand, config.Log))
+}
+
+func run(ctx context.Context, config Config, listener net.Listener, launch host.Launcher) error {
+	log := slog.New(slog.NewTextHandler(config.Log, &slog.HandlerOptions{Level: config.LogLevel}))
+	engine := host.New(launch, log)
+	policies, err := deployer.New(config.PoliciesDir, engine, log, config.Log)
+	if err != nil {
+		return err
+	}
+	callers, err := register(config)
+	if err != nil {
+		return err
+	}
+	routes := bridge.New(bridge.Config{
+		PDP: engine, Callers: callers, FolderProblem: policies.Problem, Timeout: config.DecisionTimeout, Log: log,
+	})
+	server := newServer(listener, routes, config.DecisionTimeout, log)
+	defer server.drain()
+	impatience := time.AfterFunc(startPatience, server.serve)
+	defer impatience.Stop()
+
+	stopPDP, err := engine.Start(ctx)
+	if err != nil {
+		return unlessStopped(ctx, err)
+	}
+	defer stopPDP()
+	if err := policies.First(ctx); err != nil {
+		return unlessStopped(ctx, err)
+	}
+
+	planner := executor.NewPlanner(callers.All())
+	defer planner.Close()
+	var workers sync.WaitGroup
+	defer workers.Wait()
+	working, stopWork := context.WithCancel(ctx)
+	defer stopWork()
+	workers.Go(func() { policies.Watch(working, config.Reload) })
+	workers.Go(func() { executor.Run(working, engine, planner.Plan, log) })
+
+	routes.Open()
+	server.serve()
+	if address, ok := listener.Addr().(*net.TCPAddr); ok && !address.IP.IsLoopback() {
+		log.Warn("other machines can connect, and their tokens and events are not encrypted")
+	}
+	// At every log level: with port 0 nothing else tells the port.
+	slog.New(slog.NewTextHandler(config.Log, nil)).Info("listening", "address", listener.Addr().String())
+	select {
+	case err = <-server.failed:
+	case <-ctx.Done():
+		log.Info("shutting down")
+	}
+	server.drain() // while the PDP is still there to answer
+	return err
+}
+
+func register(config Config) (*caller.Registry, error) {
+	registry := new(caller.Registry)
+	if err := registry.AddAdmin(config.DataDir); err != nil {
+		return nil, err
+	}
+	for _, c := range config.Callers {
+		if err := registry.Add(caller.Caller(c)); err != nil {
+			return nil, fmt.Errorf("caller %q: %w", c.Name, err)
+		}
+	}
+	return registry, nil
+}
+
+// unlessStopped drops the error of a start that was told to stop.
+func unlessStopped(ctx context.Context, err error) error {
+	select {
+	case <-ctx.Done():
+		return nil
+	default:
+		return err
+	}
+}
+
+// lockedWriter lets the log, the PDP and the diagnostics share a writer.
+type lockedWriter struct {
+	mu sync.Mutex
+	to io.Writer
+}
+
+func (w *lockedWriter) Write(b []byte) (int, error) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.to.Write(b)
+}
