@@ -80,10 +80,11 @@ func (b *treeBuilder) take(token xml.Token) error {
 		b.open = b.open.Parent()
 		b.depth--
 	case xml.CharData:
-		if b.open != nil {
-			b.open.CreateText(string(token))
-		} else if Trim(string(token)) != "" {
+		if b.open == nil && Trim(string(token)) != "" {
 			return errors.New("not XML: there is text outside the root element")
+		}
+		if b.open != nil && len(token) > 0 {
+			b.open.CreateText(string(token))
 		}
 	case xml.Directive:
 		return errors.New("a DTD (<!DOCTYPE …>) is not allowed")

@@ -28,7 +28,7 @@ func samlOf(t *testing.T, w *httptest.ResponseRecorder) wsdl.SAMLResponse {
 func actions(names ...string) string { return strings.Join(names, "</a:Action><a:Action>") }
 
 func TestCalloutBecomesARequest(t *testing.T) {
-	for operation, action := range map[string]string{"createManagedJob": xspl.SubmitJob, "\n CreateManagedJob ": xspl.SubmitJob, "destroy": "destroy"} {
+	for operation, action := range map[string]string{"createManagedJob": xspl.SubmitJob, "\n\tCreateManagedJob\n": xspl.SubmitJob, "destroy": "destroy"} {
 		p := fakePDP{answer: allowed}
 		response := samlOf(t, p.callout(fixture(t, "callout.xml", "createManagedJob", operation, "/O=Test", "\n  /O=<!-- x -->Test")))
 		if len(p.inputs) != 1 || p.inputs[0] != (pdp.Input{Event: p.inputs[0].Event, RequestOnly: true}) {
