@@ -107,6 +107,8 @@ func (c *Caller) check() error {
 		return errors.New("it needs a token file")
 	case c.Container != nil && (c.Container.Scheme != "http" && c.Container.Scheme != "https" || c.Container.Hostname() == ""):
 		return fmt.Errorf("the URL %q must begin with http:// or https:// and a host", c.Container.Redacted())
+	case c.Container != nil && c.Container.User != nil:
+		return errors.New("the URL holds a user name or password, which a container does not take")
 	}
 	return nil
 }

@@ -59,7 +59,8 @@ func (d *Deployer) follow(ctx context.Context, on triggers) {
 			if event.Op == fsnotify.Write && !isPolicyFile(filepath.Base(event.Name)) {
 				continue
 			}
-		case <-lost:
+		case err := <-lost:
+			d.log.Debug("notifications about the policies folder were lost", "error", err)
 		case <-on.ticks:
 			if due != nil || !d.look(on.watcher) {
 				continue

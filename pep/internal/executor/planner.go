@@ -80,8 +80,11 @@ func (p *Planner) planDestroy(job xspl.Event) Task {
 	if to == nil || to.Container == nil {
 		return hopeless(pdp.Unsupported, "the job came from %q, which is not a container; configure a [[container]] with that name and its url", source)
 	}
+	// Operators know a container by the address of its factory service, too.
+	base := *to.Container
+	base.Path, _, _ = strings.Cut(base.Path, "/wsrf/services")
 	return Task{"container " + to.Name, func(ctx context.Context) (pdp.ActionStatus, string) {
-		return gt4.Destroy(ctx, p.containers, to.Container, job)
+		return gt4.Destroy(ctx, p.containers, &base, job)
 	}}
 }
 

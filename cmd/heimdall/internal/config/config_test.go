@@ -1,0 +1,197 @@
+package config
+
+import (
+	"log/slog"
+	"net/netip"
+	"net/url"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+	"golang.org/x/text/encoding/unicode"
+
+	"github.com/heimdall-pdp/heimdall/pep"
+)
+
+// load reads text as etc/h.toml, beside two token files, with flags as name=value.
+func load(t *testing.T, text string, arguments ...string) (pep.Config, error) {
+	t.Helper()
+	t.Chdir(t.TempDir())
+	if err := os.Mkdir("etc", 0o700); err != nil {
+		t.Fatal(err)
+	}
+	for name, content := range map[string]string{"h.toml": text, "gram1.token": "one", "portal.token": "two"} {
+		if err := os.WriteFile(filepath.Join("etc", name), []byte(content), 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	flags := Flags()
+	for _, argument := range arguments {
+		name, value, _ := strings.Cut(argument, "=")
+		if err := flags[slices.IndexFunc(flags, func(f *Flag) bool { return f.Name() == name })].Set(value); err != nil {
+			t.Fatal(err)
+		}
+	}
+	s, err := Load("etc/h.toml", flags)
+	if err != nil {
+		return pep.Config{}, err
+	}
+	return s.PEP("heimdall"), nil
+}
+
+func wantConfig(t *testing.T, want pep.Config, text string, arguments ...string) {
+	t.Helper()
+	got, err := load(t, text, arguments...)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if diff := cmp.Diff(want, got, cmp.Comparer(func(a, b netip.Prefix) bool { return a == b })); diff != "" {
+		t.Error(diff)
+	}
+}
+
+func plain() pep.Config {
+	return pep.Config{
+		DataDir: "etc/data", PoliciesDir: "etc/policies", Listen: "127.0.0.1:8080", DecisionTimeout: 5 * time.Second,
+		PDPCommand: []string{"heimdall", "pdp", "--data=etc/data"},
+	}
+}
+
+func TestTheExampleLoadsHoweverItIsSaved(t *testing.T) {
+	windows := strings.ReplaceAll(Example, "\n", "\r\n")
+	little, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(windows)
+	big, _ := unicode.UTF16(unicode.BigEndian, unicode.UseBOM).NewEncoder().String(Example)
+	for _, text := range []string{Example, "\uFEFF" + windows, little, big} {
+		wantConfig(t, plain(), text)
+	}
+}
+
+func TestTheExampleLoadsWithEverythingSwitchedOn(t *testing.T) {
+	text := regexp.MustCompile(`(?m)^#([a-z\[])`).ReplaceAllString(Example, "$1")
+	want := plain()
+	want.PDPCommand = []string{
+		"heimdall", "pdp", "--combine=deny-overrides", "--data=etc/data", "--not-apply=permit", "--ticket-timeout=5m",
+		"--unjournaled=getResourceProperty,getMultipleResourceProperties,queryResourceProperties", "--work-limit=1000000",
+	}
+	want.Callers = []pep.Caller{
+		{
+			Name: "gram1", Role: pep.Bridge, TokenFile: "etc/gram1.token", Container: &url.URL{Scheme: "http", Host: "gram1.example.org:8080"},
+			Trust: []netip.Prefix{netip.MustParsePrefix("192.0.2.7/32"), netip.MustParsePrefix("2001:db8:1::/64")},
+		},
+		{Name: "portal", Role: pep.Bridge, TokenFile: "etc/portal.token"},
+	}
+	wantConfig(t, want, text)
+	for _, s := range settings {
+		if !regexp.MustCompile(`(?m)^` + s.key + ` = "?` + regexp.QuoteMeta(s.preset)).MatchString(text) {
+			t.Errorf("the example does not show %s with its default %q", s.key, s.preset)
+		}
+	}
+}
+
+func TestFlagsBeatTheFile(t *testing.T) {
+	wantConfig(t, pep.Config{
+		DataDir: "here", PoliciesDir: "/srv/policies", Listen: ":9", DecisionTimeout: time.Minute, LogLevel: slog.LevelWarn,
+		PDPCommand: []string{"heimdall", "pdp", "--combine=deny-overrides", "--data=here", "--not-apply=refuse", "--unjournaled="},
+		Callers:    []pep.Caller{{Name: "p", Role: pep.Bridge, TokenFile: "etc/portal.token", AdmitOnFailure: true}},
+	}, `
+data = "there"
+policies = "/srv/policies"
+listen = ":9"
+combine = "first-applicable"
+not_apply = "refuse"
+unjournaled = []
+token = [{name = "p", role = "bridge", token_file = "portal.token", on_failure = "admit"}]
+`, "data=here", "combine=deny-overrides", "log-level=WARN", "decision-timeout=1m")
+}
+
+func TestBadAndMissingFlags(t *testing.T) {
+	for want, arguments := range map[string][]string{
+		"--data DIR":                    {"policies=p"},
+		"--policies DIR":                {"data=d"},
+		"--data must not be empty":      {"data="},
+		"--listen must be HOST:PORT":    {"listen=8080"},
+		"--work-limit must be a posit":  {"work-limit=1e6"},
+		`permit or refuse, not "allow"`: {"not-apply=allow"},
+	} {
+		if _, err := load(t, "", arguments...); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%q: got %v, want %q", arguments, err, want)
+		}
+	}
+}
+
+// Each line that ends in a "want" comment must have that fault, and no other line any.
+func TestFaultsNameTheirLine(t *testing.T) {
+	for _, text := range []string{
+		`
+listen = "localhost:99999" # want listen must be HOST:PORT
+ticket_timeout = 300       # want ticket_timeout must be text in quotes
+decision_timeout = "-1s"   # want must be a positive duration
+work_limit = "5"           # want must be a whole number
+unjournaled = [
+  "a",
+  "[[container]]",
+]
+log-level = "info"         # want unknown key "log-level"; the keys here are data, policies, listen, log_level
+[server]                   # want unknown key "server"
+port = 1`,
+		`
+[[container]]
+name = "a"
+url = "http://a.test"
+trust = ["a.test"]         # want trust must list IP addresses
+on_failure = "allow"       # want on_failure must be refuse or admit
+[[token]]                  # want this [[token]] has no token_file
+name = "b"
+role = "root"              # want role must be bridge, viewer or admin
+[[container]]
+name = "c"
+url = "http://u:p@[c"      # want url must be a URL, such as
+trust = ["192.0.2.7/24"]   # want the address 192.0.2.7 or the range 192.0.2.0/24
+on_failure = "admit"
+listen = ":1"              # want move it above
+tokenfile = "x"            # want unknown key "tokenfile"`,
+		`
+[[container]]
+name = "a"
+url = "http://a.test"
+[[container]]              # want container "a": the name "a" is used twice
+name = "a"
+url = "http://b.test"
+[[container]]              # want must begin with http://
+name = "b"
+url = "b.test:8080"
+[[token]]                  # want token "c": read the token: open etc/missing
+name = "c"
+role = "viewer"
+token_file = "missing"`,
+		"\n[container] # want must be written [[container]]\nname = 'a'",
+		"\ntoken = [{name = 'a', role = 'admin'}] # want has no token_file",
+		"data = 'a'\ndata = 'b' # want already been defined",
+		"\n\ndata = /srv # want expected value",
+	} {
+		_, err := load(t, text)
+		if err == nil {
+			t.Fatalf("no fault in %s", text)
+		}
+		faults := strings.Split(err.Error(), "\n")
+		for i, line := range strings.Split(text, "\n") {
+			_, want, marked := strings.Cut(line, "# want ")
+			if !marked {
+				continue
+			}
+			if len(faults) == 0 || !strings.HasPrefix(faults[0], "etc/h.toml:"+strconv.Itoa(i+1)+":") || !strings.Contains(faults[0], want) {
+				t.Fatalf("line %d: want %q, got %q", i+1, want, faults)
+			}
+			faults = faults[1:]
+		}
+		if len(faults) > 0 {
+			t.Errorf("unmarked faults: %q", faults)
+		}
+	}
+}
