@@ -1,0 +1,87 @@
+// Package check turns xSPL source into a [policy.Program], and reports every
+// fault that it finds on the way.
+//
+// Definitions are checked where they are used, since an absent value means
+// one thing in a filter and another in a decision. A nil *policy.Expr stands
+// for an expression whose error has been reported, and is passed on in silence.
+package check
+
+import (
+	"github.com/heimdall-pdp/heimdall/xspl"
+	"github.com/heimdall-pdp/heimdall/xspl/internal/syntax"
+	"github.com/heimdall-pdp/heimdall/xspl/policy"
+)
+
+// File is a policy file, in UTF-8 or UTF-16, with any kind of line end.
+type File struct {
+	Name string
+	Text string
+}
+
+// checker holds what files share.
+type checker struct {
+	program     *policy.Program
+	diagnostics Diagnostics
+	facts       map[*policy.Expr]facts
+	policies    map[string]policy.Place
+	declaredAt  map[declared]policy.Place
+}
+
+// fileChecker checks one file.
+type fileChecker struct {
+	*checker
+	*source
+	// actions and fields are the built-in ones and those that this file declares.
+	actions map[string]string
+	fields  map[xspl.Field]xspl.Kind
+}
+
+// Files checks files that are to be deployed together. The program is nil if
+// any diagnostic is an error.
+func Files(files ...File) (*policy.Program, Diagnostics) {
+	c := &checker{
+		program:    &policy.Program{Schema: policy.BuiltIn()},
+		facts:      map[*policy.Expr]facts{},
+		policies:   map[string]policy.Place{},
+		declaredAt: map[declared]policy.Place{},
+	}
+	for _, file := range files {
+		first := len(c.diagnostics)
+		(&fileChecker{checker: c, source: newSource(file)}).file()
+		c.diagnostics = append(c.diagnostics[:first], c.diagnostics[first:].inOrder()...)
+	}
+	if c.diagnostics.Err() != nil {
+		return nil, c.diagnostics
+	}
+	return c.program, c.diagnostics
+}
+
+func (c *fileChecker) file() {
+	tree, errs := syntax.Parse(c.text)
+	for _, err := range errs {
+		c.errorf(err.Span, "%s", err.Message)
+	}
+	c.declare(tree.Declarations)
+	scope := c.newScope(nil, tree.Definitions)
+	for _, p := range tree.Policies {
+		c.policy(scope, p)
+	}
+	c.checkDefinitions(scope)
+}
+
+func (c *fileChecker) policy(outer *scope, p *syntax.Policy) {
+	checked := &policy.Policy{Name: p.Name.Text, Place: c.place(p.Name.Start)}
+	if first, taken := c.policies[checked.Name]; taken {
+		c.errorf(p.Name, "policy %s is already defined at %s", checked.Name, first)
+	} else {
+		c.policies[checked.Name] = checked.Place
+	}
+	scope := c.newScope(outer, p.Definitions)
+	checked.Result = c.rules(scope, p)
+	checked.Reevaluation = c.tags(scope, p)
+	c.checkDefinitions(scope)
+	if checked.Result != nil && checked.Reevaluation != nil {
+		c.warnOfSelfCounting(checked)
+	}
+	c.program.Policies = append(c.program.Policies, checked)
+}

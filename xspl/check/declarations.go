@@ -1,0 +1,78 @@
+package check
+
+import (
+	"maps"
+	"strings"
+
+	"github.com/heimdall-pdp/heimdall/xspl"
+	"github.com/heimdall-pdp/heimdall/xspl/internal/syntax"
+	"github.com/heimdall-pdp/heimdall/xspl/policy"
+)
+
+// declared is an action, or one of its fields.
+type declared struct {
+	action string
+	field  xspl.Field
+}
+
+var fieldTypes = map[string]xspl.Kind{"string": xspl.KindString, "number": xspl.KindNumber, "bool": xspl.KindBool, "list": xspl.KindList}
+
+func (c *fileChecker) declare(declarations []*syntax.Declaration) {
+	builtIn := policy.BuiltIn()
+	c.fields = builtIn[xspl.JobConcluded].Fields
+	c.actions = map[string]string{}
+	for name := range builtIn {
+		c.actions[name] = name
+	}
+	for _, d := range declarations {
+		name := xspl.FoldAction(d.Name.Text)
+		action := c.program.Schema[name]
+		switch {
+		case name == "":
+			c.errorf(d.Name, "an action needs a name")
+			continue
+		case action == nil:
+			action = &policy.Declaration{Name: d.Name.Text, Fact: d.Fact, Fields: policy.CommonFields()}
+			c.program.Schema[name] = action
+			c.declaredAt[declared{action: name}] = c.place(d.Name.Start)
+		case action.Fact && !d.Fact:
+			c.errorf(d.Name, "%s is a fact (%s)", action.Name, c.origin(declared{action: name}))
+		case d.Fact && !action.Fact:
+			c.errorf(d.Name, "%s is a request (%s)", action.Name, c.origin(declared{action: name}))
+		}
+		c.actions[name] = action.Name
+		for _, field := range d.Fields {
+			c.declareField(action, field)
+		}
+	}
+}
+
+func (c *fileChecker) declareField(action *policy.Declaration, d syntax.FieldDeclaration) {
+	field := xspl.Field(d.Name.Text)
+	key := declared{xspl.FoldAction(action.Name), field}
+	kind, known := fieldTypes[strings.ToLower(d.Type.Text)]
+	switch earlier, taken := action.Fields[field]; {
+	case !known:
+		c.errorf(d.Type, "unknown type %s%s; the types are string, number, bool and list", d.Type.Text, suggestion(d.Type.Text, maps.Keys(fieldTypes)))
+	case field == "author" || field == "target":
+		c.errorf(d.Name, "%s is an object, and its members need no declaration", field)
+	case taken && earlier != kind:
+		c.errorf(d.Name, "field %s of %s is %s (%s), and cannot also be %s", field, action.Name, earlier, c.origin(key), kind)
+		return
+	case !taken:
+		action.Fields[field] = kind
+		c.declaredAt[key] = c.place(d.Name.Start)
+	}
+	// Actions that disagree on a field leave its type to each event.
+	if other, seen := c.fields[field]; seen && other != kind {
+		kind = policy.Dynamic
+	}
+	c.fields[field] = kind
+}
+
+func (c *fileChecker) origin(d declared) string {
+	if place, ok := c.declaredAt[d]; ok {
+		return "declared at " + place.String()
+	}
+	return "built in"
+}

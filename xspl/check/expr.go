@@ -1,0 +1,204 @@
+package check
+
+import (
+	"maps"
+	"regexp"
+	"strings"
+
+	"github.com/heimdall-pdp/heimdall/xspl"
+	"github.com/heimdall-pdp/heimdall/xspl/internal/syntax"
+	"github.com/heimdall-pdp/heimdall/xspl/policy"
+)
+
+// operand checks syntax that may be a set as well as a value.
+func (c *fileChecker) operand(x context, n syntax.Expr, wanted string) operand {
+	switch n := syntax.Unparen(n).(type) {
+	case *syntax.Name:
+		return c.name(x, n, wanted)
+	case *syntax.Filter:
+		return operand{set: c.filter(x, n)}
+	case *syntax.Select, *syntax.Index:
+		return c.path(x, n)
+	default:
+		return operand{value: c.scalar(x, n)}
+	}
+}
+
+// value checks syntax that must be a value.
+func (c *fileChecker) value(x context, n syntax.Expr) *policy.Expr {
+	switch o := c.operand(x, n, "name"); {
+	case o.each != nil:
+		return c.reject(c.sourceOf(n), "these are the values of a whole set, which can only follow IN; for one value use SUM, MIN or MAX")
+	case o.set != nil:
+		return c.reject(c.sourceOf(n), "a set is not a value; use its .COUNT, .SUM(…) or another aggregate")
+	default:
+		return o.value
+	}
+}
+
+func (c *fileChecker) scalar(x context, n syntax.Expr) *policy.Expr {
+	at := c.sourceOf(n)
+	switch n := n.(type) {
+	case *syntax.Number:
+		return c.constant(xspl.Number(n.Value), at)
+	case *syntax.String:
+		return c.constant(xspl.String(n.Value), at)
+	case *syntax.Bool:
+		return c.constant(xspl.Bool(n.Value), at)
+	case *syntax.List:
+		return c.node(&policy.Expr{Op: policy.List, Type: xspl.KindList, Source: at}, c.values(x, n.Elements)...)
+	case *syntax.Quantity:
+		unit := policy.Duration
+		if n.Unit.Size {
+			unit = policy.Size
+		}
+		return c.node(&policy.Expr{Op: policy.Multiply, Type: xspl.KindNumber, Unit: unit, Source: at},
+			c.number(c.value(x, n.X), "a unit"), c.constant(xspl.Int(n.Unit.Factor), at))
+	case *syntax.Unary:
+		if n.Op == syntax.Not {
+			return c.not(c.condition(x, n.X), at)
+		}
+		return c.node(&policy.Expr{Op: policy.Negate, Type: xspl.KindNumber, Source: at}, c.number(c.value(x, n.X), "-"))
+	case *syntax.Binary:
+		return c.binary(x, n, at)
+	case *syntax.Call:
+		return c.call(x, n, at)
+	default:
+		return nil
+	}
+}
+
+func (c *fileChecker) values(x context, nodes []syntax.Expr) []*policy.Expr {
+	values := make([]*policy.Expr, len(nodes))
+	for i, n := range nodes {
+		values[i] = c.value(x, n)
+	}
+	return values
+}
+
+func (c *fileChecker) constant(v xspl.Value, at policy.Source) *policy.Expr {
+	return c.node(&policy.Expr{Op: policy.Constant, Value: v, Type: v.Kind(), Source: at})
+}
+
+// wrap applies an op that the author did not write.
+func (c *fileChecker) wrap(op policy.Op, kind xspl.Kind, e *policy.Expr) *policy.Expr {
+	return c.node(&policy.Expr{Op: op, Type: kind, Source: e.Source}, e)
+}
+
+func (c *fileChecker) logical(op policy.Op, at policy.Source, args ...*policy.Expr) *policy.Expr {
+	return c.node(&policy.Expr{Op: op, Type: xspl.KindBool, Source: at}, args...)
+}
+
+func (c *fileChecker) not(e *policy.Expr, at policy.Source) *policy.Expr {
+	return c.logical(policy.Not, at, e)
+}
+
+// number requires e to be a number, now or when it is evaluated.
+func (c *fileChecker) number(e *policy.Expr, neededBy string) *policy.Expr {
+	switch {
+	case e == nil || e.Type == xspl.KindNumber:
+		return e
+	case e.Type == policy.Dynamic:
+		return c.wrap(policy.AsNumber, xspl.KindNumber, e)
+	default:
+		return c.reject(e.Source, "%s needs a number, but this is %s", neededBy, e.Type)
+	}
+}
+
+// quantity is number where an instant will do too.
+func (c *fileChecker) quantity(e *policy.Expr, neededBy string) *policy.Expr {
+	if e != nil && e.Type == xspl.KindInstant {
+		return e
+	}
+	return c.number(e, neededBy)
+}
+
+// condition checks syntax that must be true or false.
+func (c *fileChecker) condition(x context, n syntax.Expr) *policy.Expr {
+	e := c.value(x, n)
+	switch {
+	case e == nil:
+		return nil
+	case e.Type != xspl.KindBool && e.Type != policy.Dynamic:
+		return c.reject(e.Source, "a condition must be true or false, but this is %s", e.Type)
+	case e.Type == xspl.KindBool && (e.Resolved().Op.Condition() || e.Resolved().Op == policy.Constant):
+		return e
+	default:
+		return c.node(&policy.Expr{Op: policy.Truth, Type: xspl.KindBool, Strict: x.strict, Source: e.Source}, e)
+	}
+}
+
+// arities are the functions, with how many arguments each takes.
+var arities = map[string]int{"MIN": 2, "MAX": 2, "IF": 3, "MATCHES": 2}
+
+func (c *fileChecker) call(x context, n *syntax.Call, at policy.Source) *policy.Expr {
+	if method, ok := n.Function.(*syntax.Select); ok {
+		return c.aggregateCall(x, method, n.Args, at)
+	}
+	function, ok := n.Function.(*syntax.Name)
+	if !ok {
+		return c.reject(c.sourceOf(n.Function), "this is not a function")
+	}
+	name := strings.ToUpper(function.Text)
+	switch arity, known := arities[name]; {
+	case !known:
+		return c.reject(c.sourceOf(function), "unknown function %s%s", function.Text, suggestion(name, maps.Keys(arities)))
+	case len(n.Args) != arity:
+		return c.reject(at, "%s takes %d arguments, not %d", name, arity, len(n.Args))
+	case name == "IF":
+		return c.choice(policy.If, at, c.condition(x, n.Args[0]), c.value(x, n.Args[1]), c.value(x, n.Args[2]))
+	case name == "MATCHES":
+		return c.matches(at, c.value(x, n.Args[0]), c.value(x, n.Args[1]))
+	}
+	op := policy.Min
+	if name == "MAX" {
+		op = policy.Max
+	}
+	return c.choice(op, at, c.quantity(c.value(x, n.Args[0]), name), c.quantity(c.value(x, n.Args[1]), name))
+}
+
+// choice builds an op whose value is one of its last two operands.
+func (c *fileChecker) choice(op policy.Op, at policy.Source, args ...*policy.Expr) *policy.Expr {
+	a, b := args[len(args)-2], args[len(args)-1]
+	if a == nil || b == nil {
+		return nil
+	}
+	if !compatible(a.Type, b.Type) {
+		return c.reject(at, "the alternatives must be of one type, but are %s and %s", nameOf(a.Type), nameOf(b.Type))
+	}
+	return c.node(&policy.Expr{Op: op, Type: min(a.Type, b.Type), Source: at}, args...)
+}
+
+func compatible(a, b xspl.Kind) bool {
+	return a == b || min(a, b) == policy.Dynamic && max(a, b) != xspl.KindInstant
+}
+
+func nameOf(kind xspl.Kind) string {
+	if kind == policy.Dynamic {
+		return "a value that is no point in time"
+	}
+	return kind.String()
+}
+
+func (c *fileChecker) matches(at policy.Source, text, pattern *policy.Expr) *policy.Expr {
+	for _, arg := range []*policy.Expr{text, pattern} {
+		if arg == nil {
+			return nil
+		}
+		if !compatible(arg.Type, xspl.KindString) {
+			return c.reject(arg.Source, "MATCHES needs a string, but this is %s", arg.Type)
+		}
+	}
+	e := &policy.Expr{Op: policy.Matches, Type: xspl.KindBool, Source: at}
+	if constant := pattern.Resolved(); constant.Op == policy.Constant {
+		source := constant.Value.Text()
+		var err error
+		if e.Pattern, err = regexp.Compile(source); err != nil {
+			return c.reject(pattern.Source, "%v", err)
+		}
+		if isAction(text) {
+			e.Pattern, _ = regexp.Compile("(?i)" + source)
+		}
+	}
+	return c.node(e, text, pattern)
+}

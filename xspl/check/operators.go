@@ -1,0 +1,206 @@
+package check
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/heimdall-pdp/heimdall/xspl"
+	"github.com/heimdall-pdp/heimdall/xspl/internal/syntax"
+	"github.com/heimdall-pdp/heimdall/xspl/policy"
+)
+
+var operators = map[syntax.Token]policy.Op{
+	syntax.And: policy.And, syntax.Or: policy.Or, syntax.Default: policy.Default,
+	syntax.Plus: policy.Add, syntax.Minus: policy.Subtract, syntax.Times: policy.Multiply, syntax.Divide: policy.Divide,
+	syntax.Less: policy.Less, syntax.LessEqual: policy.LessEqual, syntax.Greater: policy.Greater, syntax.GreaterEqual: policy.GreaterEqual,
+	syntax.Equal: policy.Equal, syntax.NotEqual: policy.Equal, syntax.In: policy.InList, syntax.NotIn: policy.InList,
+}
+
+func (c *fileChecker) binary(x context, n *syntax.Binary, at policy.Source) *policy.Expr {
+	var e *policy.Expr
+	switch op := operators[n.Op]; op {
+	case policy.And, policy.Or:
+		return c.logical(op, at, c.condition(x, n.X), c.condition(x, n.Y))
+	case policy.InList:
+		e = c.membership(at, c.value(x, n.X), c.operand(x, n.Y, "name"))
+	default:
+		a, b := c.value(x, n.X), c.value(x, n.Y)
+		switch {
+		case a == nil || b == nil:
+			return nil
+		case op == policy.Default:
+			return c.choice(op, at, a, b)
+		case op == policy.Equal || op.Ordering():
+			e = c.comparison(x, op, at, a, b)
+		case op == policy.Multiply || op == policy.Divide:
+			return c.node(&policy.Expr{Op: op, Type: xspl.KindNumber, Source: at}, c.number(a, string(n.Op)), c.number(b, string(n.Op)))
+		default:
+			return c.additive(x, op, at, a, b)
+		}
+	}
+	if n.Op == syntax.NotEqual || n.Op == syntax.NotIn {
+		return c.not(e, at)
+	}
+	return e
+}
+
+func (c *fileChecker) additive(x context, op policy.Op, at policy.Source, a, b *policy.Expr) *policy.Expr {
+	e := &policy.Expr{Op: op, Type: xspl.KindNumber, Source: at}
+	symbol := "-"
+	if op == policy.Add {
+		symbol = "+"
+		if a.Type == xspl.KindString || b.Type == xspl.KindString {
+			return c.join(x, e, a, b)
+		}
+		if a.Type == policy.Dynamic && b.Type == policy.Dynamic {
+			e.Type = policy.Dynamic
+			return c.node(e, a, b)
+		}
+	}
+	if a, b = c.quantity(a, symbol), c.quantity(b, symbol); a == nil || b == nil {
+		return nil
+	}
+	switch first, second := a.Type == xspl.KindInstant, b.Type == xspl.KindInstant; {
+	case op == policy.Add && first && second:
+		return c.reject(at, "cannot add two points in time")
+	case op == policy.Subtract && !first && second:
+		return c.reject(at, "cannot subtract a point in time (an instant) from a number or duration; subtract it from another, such as .time")
+	case first != second:
+		e.Type = xspl.KindInstant
+	}
+	return c.node(e, a, b)
+}
+
+func (c *fileChecker) join(x context, e, a, b *policy.Expr) *policy.Expr {
+	e.Type = xspl.KindString
+	if x.inURL {
+		return c.node(e, c.asText(a), c.asText(b))
+	}
+	if !compatible(a.Type, b.Type) {
+		return c.reject(e.Source, "cannot add %s and %s", a.Type, b.Type)
+	}
+	return c.node(e, a, b)
+}
+
+func (c *fileChecker) asText(e *policy.Expr) *policy.Expr {
+	if e.Type == xspl.KindString {
+		return e
+	}
+	return c.wrap(policy.AsText, xspl.KindString, e)
+}
+
+func (c *fileChecker) comparison(x context, op policy.Op, at policy.Source, a, b *policy.Expr) *policy.Expr {
+	if !c.comparable(at, a.Type, b.Type) {
+		return nil
+	}
+	if op == policy.Equal {
+		a, b = c.alike(a, b)
+		return c.logical(op, at, a, b)
+	}
+	switch kind := max(a.Type, b.Type); kind {
+	case xspl.KindBool, xspl.KindList:
+		return c.reject(at, "%s has no order; only numbers, points in time and strings do", kind)
+	case xspl.KindNumber:
+		a, b = c.number(a, "this comparison"), c.number(b, "this comparison")
+	}
+	if a == nil || b == nil {
+		return nil
+	}
+	// What is the same for every member goes first, so that its error does too.
+	if a.Uses&policy.UsesMember != 0 && b.Uses&policy.UsesMember == 0 {
+		op, a, b = op.Mirror(), b, a
+	}
+	e := c.node(&policy.Expr{Op: op, Type: xspl.KindBool, Strict: x.strict, Source: at}, a, b)
+	c.warnOfIdleTimeBound(e)
+	return e
+}
+
+func (c *fileChecker) comparable(at policy.Source, a, b xspl.Kind) bool {
+	switch {
+	case compatible(a, b):
+		return true
+	case min(a, b) <= xspl.KindNumber && max(a, b) == xspl.KindInstant:
+		c.reject(at, "cannot compare a point in time with %s; for an age, write ce.time - .time", nameOf(min(a, b)))
+	default:
+		c.reject(at, "cannot compare %s with %s", a, b)
+	}
+	return false
+}
+
+func (c *fileChecker) membership(at policy.Source, item *policy.Expr, in operand) *policy.Expr {
+	switch {
+	case item == nil || in == operand{}:
+		return nil
+	case in.each != nil:
+		if !c.comparable(at, item.Type, in.each.Type) {
+			return nil
+		}
+		item, each := c.alike(item, in.each)
+		if each == nil {
+			return nil
+		}
+		return c.node(&policy.Expr{Op: policy.InSet, Type: xspl.KindBool, Set: ordered(in.set), Each: each, Source: at}, item)
+	case in.set != nil:
+		return c.reject(at, "IN needs the values of a set, not the set; name a field, as in S.job")
+	case !compatible(in.value.Type, xspl.KindList):
+		return c.reject(in.value.Source, "IN needs a list or the values of a set, but this is %s", in.value.Type)
+	}
+	for element := range in.value.Resolved().Value.Elements() {
+		if !c.comparable(at, item.Type, element.Kind()) {
+			return nil
+		}
+	}
+	item, list := c.alike(item, in.value)
+	return c.logical(policy.InList, at, item, list)
+}
+
+// alike prepares two sides for a test of equality. If either is the name of an
+// action, case is ignored, and any constant must be a declared action.
+func (c *fileChecker) alike(a, b *policy.Expr) (*policy.Expr, *policy.Expr) {
+	c.warnOfUnknownOutcome(a, b)
+	c.warnOfUnknownOutcome(b, a)
+	if !isAction(a) && !isAction(b) {
+		return a, b
+	}
+	c.requireDeclared(a)
+	c.requireDeclared(b)
+	return c.wrap(policy.Fold, a.Type, a), c.wrap(policy.Fold, b.Type, b)
+}
+
+func isAction(e *policy.Expr) bool {
+	switch e = e.Resolved(); e.Op {
+	case policy.Default, policy.If, policy.List:
+		return slices.ContainsFunc(e.Args, isAction)
+	default:
+		return e.Field == xspl.FieldAction
+	}
+}
+
+// constantsOf returns the strings that e is, or lists.
+func constantsOf(e *policy.Expr) []string {
+	var texts []string
+	if e = e.Resolved(); e.Op == policy.List {
+		for _, element := range e.Args {
+			texts = append(texts, constantsOf(element)...)
+		}
+	}
+	for _, v := range append(slices.Collect(e.Value.Elements()), e.Value) {
+		if v.Kind() == xspl.KindString {
+			texts = append(texts, v.Text())
+		}
+	}
+	return texts
+}
+
+func (c *fileChecker) requireDeclared(e *policy.Expr) {
+	for _, name := range constantsOf(e) {
+		if _, declared := c.actions[xspl.FoldAction(name)]; declared {
+			continue
+		}
+		hint := suggestion(name, maps.Values(c.actions))
+		if hint == "" {
+			hint = "; declare it in this file as a request or a fact"
+		}
+		c.reject(e.Source, "undeclared action %q%s", name, hint)
+	}
+}

@@ -1,0 +1,59 @@
+package check
+
+import (
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding/unicode"
+
+	"github.com/heimdall-pdp/heimdall/xspl/internal/syntax"
+	"github.com/heimdall-pdp/heimdall/xspl/policy"
+)
+
+// source is a file's decoded text.
+type source struct {
+	name, text string
+	lineStarts []int
+}
+
+func newSource(file File) *source {
+	s := &source{name: file.Name, text: decode(file.Text), lineStarts: []int{0}}
+	for i := range len(s.text) {
+		if s.text[i] == '\n' {
+			s.lineStarts = append(s.lineStarts, i+1)
+		}
+	}
+	return s
+}
+
+var lineEnds = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n")
+
+// decode leaves bytes that are not UTF-8 as they are: harmless in a comment,
+// and reported with their place anywhere else.
+func decode(text string) string {
+	// Without a byte-order mark, UTF-16 shows by the zero in its first character.
+	switch {
+	case strings.HasPrefix(text, "\xfe\xff") || strings.HasPrefix(text, "\x00"):
+		text, _ = unicode.UTF16(unicode.BigEndian, unicode.UseBOM).NewDecoder().String(text)
+	case strings.HasPrefix(text, "\xff\xfe") || len(text) > 1 && text[1] == 0:
+		text, _ = unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewDecoder().String(text)
+	}
+	text = strings.TrimPrefix(text, "\uFEFF")
+	return lineEnds.Replace(strings.TrimSuffix(text, "\x1a")) // DOS marks the end of a file
+}
+
+func (s *source) place(offset int) policy.Place {
+	line, _ := slices.BinarySearch(s.lineStarts, offset+1)
+	return policy.Place{File: s.name, Line: line, Column: 1 + utf8.RuneCountInString(s.text[s.lineStarts[line-1]:offset])}
+}
+
+func (s *source) line(number int) string {
+	line, _, _ := strings.Cut(s.text[s.lineStarts[number-1]:], "\n")
+	return line
+}
+
+func (s *source) sourceOf(node syntax.Expr) policy.Source {
+	span := node.Extent()
+	return policy.Source{Place: s.place(span.Start), Text: s.text[span.Start:span.End]}
+}

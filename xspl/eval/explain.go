@@ -1,0 +1,175 @@
+package eval
+
+import (
+	"errors"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/heimdall-pdp/heimdall/xspl"
+	"github.com/heimdall-pdp/heimdall/xspl/policy"
+)
+
+// Explain returns why p decided as it did: a reason for each rule that gave
+// that decision. It evaluates again, so that deciding need keep no notes.
+func (s *Scope) Explain(p *policy.Policy, decision xspl.Decision) []xspl.Reason {
+	return s.explainRule(p, p.Result, decision, nil)
+}
+
+func (s *Scope) explainRule(p *policy.Policy, r *policy.Rule, decision xspl.Decision, reasons []xspl.Reason) []xspl.Reason {
+	if r.Combine == policy.Not {
+		first := len(reasons)
+		reasons = s.explainRule(p, r.Operands[0], decision.Not(), reasons)
+		for i := first; i < len(reasons) && decision != decision.Not(); i++ {
+			reasons[i].Message = "NOT turns " + decision.Not().String() + " into " + decision.String() + ": " + reasons[i].Message
+		}
+		return reasons
+	}
+	for _, operand := range r.Operands {
+		if s.Decide(operand) == decision {
+			reasons = s.explainRule(p, operand, decision, reasons)
+		}
+	}
+	if r.Trigger == nil || decision == xspl.NotApply || slices.ContainsFunc(reasons, func(x xspl.Reason) bool { return x.Rule == r.Name }) {
+		return reasons
+	}
+	place, message := s.explainLeaf(r, decision)
+	return append(reasons, xspl.Reason{Policy: p.Name, Rule: r.Name, Place: place.String(), Message: message})
+}
+
+func (s *Scope) explainLeaf(r *policy.Rule, decision xspl.Decision) (policy.Place, string) {
+	switch {
+	case decision == xspl.Indeterminate:
+		_, err := s.decideLeaf(r)
+		if failure, ok := errors.AsType[*Error](err); ok {
+			return failure.At.Place, failure.Error()
+		}
+		return r.Place, "the rule could not be evaluated"
+	case r.Quantifier != nil:
+		return r.Place, s.explainQuantifier(r.Quantifier)
+	default:
+		return r.Place, s.explain(r.Decision, true, decision == xspl.Allow)
+	}
+}
+
+func (s *Scope) explainQuantifier(q *policy.Quantifier) string {
+	holds, count, limit, _ := s.quantify(q)
+	text := oneLine(q.Decision.Text) + " holds for " + count.String()
+	if q.ForAll {
+		text += " of the " + limit.String() + " in " + oneLine(q.Set.Text)
+		if !holds {
+			text += ", must hold for all"
+		}
+		return text
+	}
+	bound := "exactly"
+	if q.Compare != policy.Equal {
+		bound = relation(q.Compare, true, limit)
+	}
+	return text + " in " + oneLine(q.Set.Text) + verb(holds) + bound + " " + limit.String()
+}
+
+// explain tells why a condition, which should have been want, is as it is.
+func (s *Scope) explain(e *policy.Expr, want, is bool) string {
+	switch r := e.Resolved(); {
+	case r.Op == policy.Not:
+		return s.explain(r.Args[0], !want, !is)
+	case r.Op == policy.And || r.Op == policy.Or:
+		// One operand settles a false AND or a true OR; otherwise both count.
+		if is != (r.Op == policy.Or) {
+			return s.explain(r.Args[0], want, is) + "; " + s.explain(r.Args[1], want, is)
+		}
+		if first, _ := s.Holds(r.Args[0]); first == is {
+			return s.explain(r.Args[0], want, is)
+		}
+		return s.explain(r.Args[1], want, is)
+	case r.Op.Ordering() || r.Op == policy.Equal || r.Op == policy.InList || r.Op == policy.Matches || r.Op == policy.InSet:
+		return s.explainComparison(r, want, want == is)
+	case r.Op == policy.Constant && e == r:
+		return "the decision is " + oneLine(e.Text)
+	case want == is:
+		return oneLine(e.Text) + " is " + xspl.Bool(is).String()
+	default:
+		return oneLine(e.Text) + " is " + xspl.Bool(is).String() + ", must be " + xspl.Bool(want).String()
+	}
+}
+
+func (s *Scope) explainComparison(e *policy.Expr, want, met bool) string {
+	op, subject := e.Op, e.Args[0]
+	if op == policy.InSet {
+		v := s.shown(subject)
+		return describe(subject, v, subject.Unit) + verb(met) + relation(op, want, v) + " " + oneLine(e.Each.Text)
+	}
+	object := e.Args[1]
+	if subject.Uses == 0 && object.Uses != 0 && (op.Ordering() || op == policy.Equal) {
+		if subject, object = object, subject; op.Ordering() {
+			op = op.Mirror()
+		}
+	}
+	x, y, unit := s.shown(subject), s.shown(object), max(subject.Unit, object.Unit)
+	left, right := describe(subject, x, unit), human(y, unit)
+	if op.Ordering() && x != y && human(x, unit) == right {
+		// Rounding must not make a refusal read "10h, must be over 10h".
+		left, right = describe(subject, x, policy.Plain), human(y, policy.Plain)
+	}
+	if object.Uses != 0 {
+		right = oneLine(object.Text) + " (" + right + ")"
+	}
+	return left + verb(met) + relation(op, want, x) + " " + right
+}
+
+// shown evaluates an operand as its author would spell it.
+func (s *Scope) shown(e *policy.Expr) xspl.Value {
+	if e.Op == policy.Fold {
+		e = e.Args[0]
+	}
+	v, _ := s.Value(e) // the decision was reached, so there is no error
+	return v
+}
+
+func describe(e *policy.Expr, v xspl.Value, unit policy.Unit) string {
+	if e.Op == policy.Constant {
+		return "the value is " + human(v, unit)
+	}
+	return oneLine(e.Text) + " is " + human(v, unit)
+}
+
+func verb(met bool) string {
+	if met {
+		return ", which is "
+	}
+	return ", must be "
+}
+
+// relations words each comparison and its negation, for numbers and for instants.
+var relations = map[policy.Op][4]string{
+	policy.Less:         {"under", "at least", "before", "no earlier than"},
+	policy.LessEqual:    {"at most", "over", "no later than", "after"},
+	policy.Greater:      {"over", "at most", "after", "no later than"},
+	policy.GreaterEqual: {"at least", "under", "no earlier than", "before"},
+	policy.Equal:        {"equal to", "other than"},
+	policy.InList:       {"one of", "none of"},
+	policy.InSet:        {"among", "outside"},
+	policy.Matches:      {"like", "unlike"},
+}
+
+func relation(op policy.Op, want bool, v xspl.Value) string {
+	i := 0
+	if !want {
+		i = 1
+	}
+	if op.Ordering() && v.Kind() == xspl.KindInstant {
+		i += 2
+	}
+	return relations[op][i]
+}
+
+var stringOrComment = regexp.MustCompile(`("(?:\\.|[^"\\])*")|//.*|(?s:/\*.*?\*/)`)
+
+// oneLine returns source text without its comments and line breaks.
+func oneLine(text string) string {
+	if !strings.ContainsAny(text, "\n\t") && !strings.Contains(text, "/*") {
+		return text
+	}
+	return strings.Join(strings.Fields(stringOrComment.ReplaceAllString(text, "$1")), " ")
+}

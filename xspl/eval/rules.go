@@ -1,0 +1,88 @@
+package eval
+
+import (
+	"errors"
+	"net/url"
+	"strings"
+
+	"github.com/heimdall-pdp/heimdall/xspl"
+	"github.com/heimdall-pdp/heimdall/xspl/policy"
+)
+
+// Decide evaluates a rule. [Scope.Explain] tells why, and gives an error's cause.
+func (s *Scope) Decide(r *policy.Rule) xspl.Decision {
+	switch r.Combine {
+	case policy.And:
+		return s.Decide(r.Operands[0]).DenyOverrides(s.Decide(r.Operands[1]))
+	case policy.Or:
+		return s.Decide(r.Operands[0]).AllowOverrides(s.Decide(r.Operands[1]))
+	case policy.Not:
+		return s.Decide(r.Operands[0]).Not()
+	default:
+		decision, _ := s.decideLeaf(r)
+		return decision
+	}
+}
+
+func (s *Scope) decideLeaf(r *policy.Rule) (xspl.Decision, error) {
+	applies, err := s.Holds(r.Trigger)
+	if err != nil {
+		return xspl.Indeterminate, err
+	}
+	if !applies {
+		return xspl.NotApply, nil
+	}
+	var allowed bool
+	if r.Quantifier != nil {
+		allowed, _, _, err = s.quantify(r.Quantifier)
+	} else {
+		allowed, err = s.Holds(r.Decision)
+	}
+	switch {
+	case err != nil:
+		return xspl.Indeterminate, err
+	case allowed:
+		return xspl.Allow, nil
+	default:
+		return xspl.Deny, nil
+	}
+}
+
+func (s *Scope) quantify(q *policy.Quantifier) (holds bool, count, limit xspl.Value, err error) {
+	if count, err = s.Value(q.Holding); err != nil {
+		return false, count, limit, err
+	}
+	if limit, err = s.Value(q.Limit); err != nil {
+		return false, count, limit, err
+	}
+	switch {
+	case limit.Absent():
+		return false, count, limit, fail(q.Limit, ErrAbsent)
+	case q.Compare == policy.Equal:
+		return count == limit, count, limit, nil
+	default:
+		return q.Compare.Holds(count.Number().Cmp(limit.Number())), count, limit, nil
+	}
+}
+
+// URL returns the address that a Call requests.
+func (s *Scope) URL(action policy.Action) (string, error) {
+	var address strings.Builder
+	for _, part := range action.URL {
+		v, err := s.Value(part)
+		switch {
+		case err != nil:
+			return "", err
+		case v.Absent():
+			return "", fail(part, ErrAbsent)
+		case part.Op == policy.Constant:
+			address.WriteString(v.Text())
+		case (v.Text() == "." || v.Text() == "..") && !strings.Contains(address.String(), "?"):
+			// No encoding keeps a server from reading these as steps in the path.
+			return "", fail(part, errors.New("a value in a URL's path cannot be . or two dots"))
+		default:
+			address.WriteString(strings.ReplaceAll(url.QueryEscape(v.Text()), "+", "%20"))
+		}
+	}
+	return address.String(), nil
+}

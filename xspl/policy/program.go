@@ -1,0 +1,120 @@
+// Package policy is the checked form of xSPL: what package check produces and
+// evaluators read. Nothing in it may be changed once it is built.
+package policy
+
+import (
+	"time"
+
+	"github.com/heimdall-pdp/heimdall/xspl"
+)
+
+// Program is a set of policies that are deployed together.
+type Program struct {
+	Policies []*Policy
+	Schema   Schema
+}
+
+// Policy is a policy that decides.
+type Policy struct {
+	Name  string
+	Place Place
+	// Result is the rule marked with ?.
+	Result *Rule
+	// Reevaluation is nil for a policy without REEVAL tags.
+	Reevaluation *Reevaluation
+}
+
+// Rule is either trigger :: decision, or a combination of other rules.
+type Rule struct {
+	Name  string
+	Place Place
+
+	Trigger *Expr
+	// One of Decision and Quantifier goes with the trigger.
+	Decision   *Expr
+	Quantifier *Quantifier
+
+	// Combine is And, Or or Not, if there are Operands.
+	Combine  Op
+	Operands []*Rule
+}
+
+// Leaves returns the rules with a trigger that r combines, or r itself.
+func (r *Rule) Leaves() []*Rule {
+	if r.Trigger != nil {
+		return []*Rule{r}
+	}
+	var leaves []*Rule
+	for _, operand := range r.Operands {
+		leaves = append(leaves, operand.Leaves()...)
+	}
+	return leaves
+}
+
+// Roots returns the expressions that evaluating p may start from.
+func (p *Policy) Roots() []*Expr {
+	var roots []*Expr
+	for _, r := range p.Result.Leaves() {
+		if q := r.Quantifier; q != nil {
+			roots = append(roots, r.Trigger, q.Holding, q.Limit)
+		} else {
+			roots = append(roots, r.Trigger, r.Decision)
+		}
+	}
+	if r := p.Reevaluation; r != nil {
+		roots = append(roots, r.Trigger, r.Conclusion, r.Match)
+		for _, action := range r.Infraction {
+			roots = append(roots, action.URL...)
+		}
+	}
+	return roots
+}
+
+// Quantifier is FORALL or EXISTS, as a comparison of a count with a limit.
+type Quantifier struct {
+	// Holding counts the members for which the decision holds.
+	Holding *Expr
+	// Compare is Equal, LessEqual or GreaterEqual.
+	Compare Op
+	// Limit is the number after EXISTS. For FORALL it counts all the members.
+	Limit  *Expr
+	ForAll bool
+	// Set and Decision are the parts as written.
+	Set, Decision Source
+}
+
+// Reevaluation holds a policy's REEVAL tags.
+type Reevaluation struct {
+	Trigger, Conclusion, Match *Expr
+	Period                     time.Duration
+	Infraction                 []Action
+}
+
+// ActionKind is what an action does.
+type ActionKind string
+
+// The kinds of action.
+const (
+	Destroy ActionKind = "destroy"
+	Hold    ActionKind = "hold"
+	Demote  ActionKind = "demote"
+	Call    ActionKind = "call"
+)
+
+// Action is something to do about an infraction.
+type Action struct {
+	Kind ActionKind
+	// URL is the parts of a Call's URL. All but the constant ones are
+	// percent-encoded.
+	URL []*Expr
+}
+
+// Schema is the built-in and declared actions, by their folded names.
+type Schema map[string]*Declaration
+
+// Declaration is what is known of an action.
+type Declaration struct {
+	Name   string
+	Fact   bool
+	Fields map[xspl.Field]xspl.Kind
+}
