@@ -9,6 +9,8 @@ import (
 	"strings"
 
 	"github.com/heimdall-pdp/heimdall/xspl"
+	"github.com/heimdall-pdp/heimdall/xspl/check"
+	"github.com/heimdall-pdp/heimdall/xspl/policy"
 )
 
 // The kinds of error, for errors.Is. After ErrInvalid and ErrConflict nothing
@@ -90,14 +92,14 @@ func (a Answer) String() string {
 }
 
 // ActionKind is what an action does.
-type ActionKind string
+type ActionKind = policy.ActionKind
 
 // The kinds of action. All but Call go to the job's bridge.
 const (
-	Destroy ActionKind = "destroy"
-	Hold    ActionKind = "hold"
-	Demote  ActionKind = "demote"
-	Call    ActionKind = "call"
+	Destroy = policy.Destroy
+	Hold    = policy.Hold
+	Demote  = policy.Demote
+	Call    = policy.Call
 )
 
 // Action is an entry of the outbox: something to do about an infraction.
@@ -137,10 +139,7 @@ type Result struct {
 }
 
 // File is a policy file. Name is what messages call it.
-type File struct {
-	Name string
-	Text string
-}
+type File = check.File
 
 // Deployment describes the policies in force.
 type Deployment struct {

@@ -27,19 +27,31 @@ func TimeOf(t time.Time) Time { return Time(t.UnixNano()) }
 
 // ParseTime reads RFC 3339 or Unix seconds, from the year 1900 to 2199.
 func ParseTime(text string) (Time, error) {
-	seconds, err := decimal.Parse(text)
+	parse := decimal.Parse
+	if strings.Contains(text, ":") {
+		parse = parseDate
+	}
+	seconds, err := parse(text)
 	if err != nil {
-		t, err := time.Parse(time.RFC3339Nano, strings.Replace(strings.ToUpper(text), " ", "T", 1))
-		if err != nil {
-			return 0, fmt.Errorf("%q is neither RFC 3339 with a zone (2026-01-31T12:00:00Z) nor Unix seconds", text)
-		}
-		seconds, _ = decimal.Int(t.Unix()).Add(decimal.Nanos(int64(t.Nanosecond())))
+		return 0, fmt.Errorf("%q is neither RFC 3339 with a zone (2026-01-31T12:00:00Z) nor Unix seconds", text)
 	}
 	t := Instant(seconds).Time()
 	if t < earliest || t >= latest {
 		return 0, fmt.Errorf("%s is not in the years 1900 to 2199; a number must be Unix seconds", text)
 	}
 	return t, nil
+}
+
+// parseDate also takes a space for the T, and a zone without its colon.
+func parseDate(text string) (decimal.Number, error) {
+	t, err := time.Parse(time.RFC3339, text)
+	for _, layout := range [...]string{time.RFC3339, "2006-01-02T15:04:05Z0700"} {
+		if err != nil {
+			t, err = time.Parse(layout, strings.Replace(strings.ToUpper(text), " ", "T", 1))
+		}
+	}
+	seconds, _ := decimal.Int(t.Unix()).Add(decimal.Nanos(int64(t.Nanosecond())))
+	return seconds, err
 }
 
 // Add returns t + d, or [Never] if that is out of range.

@@ -14,6 +14,7 @@ import (
 
 	"github.com/hashicorp/go-hclog"
 	goplugin "github.com/hashicorp/go-plugin"
+	"google.golang.org/grpc"
 	"google.golang.org/grpc/status"
 
 	"github.com/heimdall-pdp/heimdall/pdp"
@@ -21,8 +22,12 @@ import (
 	"github.com/heimdall-pdp/heimdall/pdp/internal/wire"
 )
 
-// startTimeout is long because a PDP reads its store before it answers.
-const startTimeout = time.Hour
+const (
+	// startTimeout is long because a PDP reads its store before it answers.
+	startTimeout = time.Hour
+	// stopTimeout leaves time to write a checkpoint. Nothing is lost without one.
+	stopTimeout = 5 * time.Second
+)
 
 // Client talks to one PDP process, and is safe for concurrent use. Its errors
 // are of the kinds that package pdp lists.
@@ -30,7 +35,7 @@ type Client struct {
 	process  *goplugin.Client
 	rpc      pb.PDPClient
 	lifeline *os.File
-	pid      int
+	cmd      *exec.Cmd
 	events   *pipeline
 }
 
@@ -43,12 +48,13 @@ func Start(ctx context.Context, cmd *exec.Cmd, log io.Writer) (*Client, error) {
 	}
 	cmd.ExtraFiles = []*os.File{theirs}
 	stderr := &lastLine{to: log}
-	c := &Client{lifeline: ours, process: goplugin.NewClient(&goplugin.ClientConfig{
+	c := &Client{cmd: cmd, lifeline: ours, process: goplugin.NewClient(&goplugin.ClientConfig{
 		HandshakeConfig:  wire.Handshake,
 		Plugins:          goplugin.PluginSet{wire.PluginName: &wire.Plugin{}},
 		Cmd:              cmd,
 		AllowedProtocols: []goplugin.Protocol{goplugin.ProtocolGRPC},
 		StartTimeout:     startTimeout,
+		GRPCDialOptions:  []grpc.DialOption{grpc.WithStaticStreamWindowSize(wire.WindowBytes), grpc.WithStaticConnWindowSize(wire.WindowBytes)},
 		Stderr:           stderr,
 		Logger:           hclog.NewNullLogger(),
 	})}
@@ -63,7 +69,6 @@ func Start(ctx context.Context, cmd *exec.Cmd, log io.Writer) (*Client, error) {
 		}
 		return nil, fmt.Errorf("start the PDP: %w", err)
 	}
-	c.pid = cmd.Process.Pid
 	return c, nil
 }
 
@@ -82,18 +87,27 @@ func (c *Client) connect() error {
 }
 
 // Pid returns the id of the PDP's process.
-func (c *Client) Pid() int { return c.pid }
+func (c *Client) Pid() int { return c.cmd.Process.Pid }
 
 // Done is closed when the PDP has died or the client is closed.
 func (c *Client) Done() <-chan struct{} { return c.events.ctx.Done() }
 
-// Close stops the PDP and waits until it has let go of its store.
+// Close stops the PDP and waits until it has let go of its store. One that
+// does not stop is killed.
 func (c *Client) Close() {
 	if c.events != nil {
 		c.events.stop(errors.New("it is shutting down"))
 	}
-	c.process.Kill()
 	_ = c.lifeline.Close()
+	// go-plugin would allow it two seconds, and would itself wait for ever on
+	// a process that hangs.
+	for deadline := time.Now().Add(stopTimeout); c.cmd.Process != nil && !c.process.Exited(); time.Sleep(5 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			_ = c.cmd.Process.Kill()
+			break
+		}
+	}
+	c.process.Kill()
 }
 
 // Handle decides a request or records a fact, and returns once that is on

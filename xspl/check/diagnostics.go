@@ -17,8 +17,6 @@ type Diagnostic struct {
 	policy.Source
 	Warning bool
 	Message string
-	// Line is the whole line where the stretch starts.
-	Line string
 }
 
 // String returns file:line:column: [warning: ]text.
@@ -92,7 +90,7 @@ func (ds Diagnostics) inOrder() Diagnostics {
 }
 
 func (c *fileChecker) report(at policy.Source, warning bool, message string) {
-	c.diagnostics = append(c.diagnostics, Diagnostic{Source: at, Warning: warning, Message: message, Line: c.line(at.Place.Line)})
+	c.diagnostics = append(c.diagnostics, Diagnostic{Source: at, Warning: warning, Message: message})
 }
 
 func (c *fileChecker) errorf(at syntax.Expr, format string, args ...any) {

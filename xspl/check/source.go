@@ -55,5 +55,6 @@ func (s *source) line(number int) string {
 
 func (s *source) sourceOf(node syntax.Expr) policy.Source {
 	span := node.Extent()
-	return policy.Source{Place: s.place(span.Start), Text: s.text[span.Start:span.End]}
+	place := s.place(span.Start)
+	return policy.Source{Place: place, Text: s.text[span.Start:span.End], Line: s.line(place.Line)}
 }

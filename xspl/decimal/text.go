@@ -16,7 +16,10 @@ var syntax = regexp.MustCompile(`^([+-]?)(\d*)(?:\.(\d*))?(?:[eE]([+-]?\d+))?$`)
 
 // Parse reads a number such as 12, -0.5 or 1e6, and rounds it to 18 places.
 func Parse(text string) (Number, error) {
-	if n, ok := parseShort(text); ok {
+	unsigned, negative := strings.CutPrefix(text, "-")
+	if n, ok := parseShort(unsigned); ok && negative {
+		return n.Neg(), nil
+	} else if ok {
 		return n, nil
 	}
 	if len(text) > maxLength {

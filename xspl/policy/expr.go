@@ -196,4 +196,6 @@ func (p Place) String() string { return fmt.Sprintf("%s:%d", p.File, p.Line) }
 type Source struct {
 	Place Place
 	Text  string
+	// Line is the whole line on which the stretch starts.
+	Line string
 }

@@ -16,6 +16,8 @@ const (
 	LifelineFD = 3
 	// BatchBytes is the size past which a batch of inputs takes no more.
 	BatchBytes = 1 << 20
+	// WindowBytes is fixed, which spares gRPC a ping for every message to size it.
+	WindowBytes = 4 * BatchBytes
 )
 
 // Handshake tells a PDP from another program. It is no security measure.

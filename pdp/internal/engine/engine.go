@@ -1,0 +1,190 @@
+// Package engine runs the monitor live: against the store and the real clock,
+// for concurrent callers. Nothing leaves it before it is on disk.
+package engine
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"sync"
+
+	"github.com/heimdall-pdp/heimdall/pdp"
+	"github.com/heimdall-pdp/heimdall/pdp/internal/monitor"
+	"github.com/heimdall-pdp/heimdall/pdp/internal/store"
+	"github.com/heimdall-pdp/heimdall/xspl"
+)
+
+// Engine is safe for concurrent use.
+type Engine struct {
+	settings pdp.Settings
+	log      *slog.Logger
+	store    *store.Store
+
+	// mu puts all steps in one order.
+	mu      sync.Mutex
+	monitor *monitor.Monitor
+	clock   clock
+	closed  bool
+	// alarm is when the timers will next be looked at; wake makes it sooner.
+	alarm xspl.Time
+	wake  chan struct{}
+	// newAction is closed, and replaced, when there is one after announced.
+	newAction chan struct{}
+	announced uint64
+	checkpoints
+
+	// deploying is held from the filling of a deployment to its installation.
+	deploying sync.Mutex
+	// life ends when the engine is closed, and background is what runs until then.
+	life       context.Context
+	end        context.CancelFunc
+	background sync.WaitGroup
+}
+
+var errClosed = pdp.Errorf(pdp.ErrUnavailable, "it is shutting down")
+
+// Open brings back the state of the store in dir, and starts the timers.
+func Open(ctx context.Context, dir string, settings pdp.Settings, log *slog.Logger) (*Engine, error) {
+	s, err := store.Open(ctx, dir, log)
+	if err != nil {
+		return nil, err
+	}
+	e := &Engine{settings: settings, log: log, store: s, wake: make(chan struct{}, 1), newAction: make(chan struct{})}
+	if err := e.recover(ctx); err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	e.life, e.end = context.WithCancel(context.Background())
+	e.background.Go(e.runTimers)
+	return e, nil
+}
+
+// Failed is closed when the store cannot be written. The engine then refuses
+// everything, and must be opened anew.
+func (e *Engine) Failed() <-chan struct{} { return e.store.Failed() }
+
+// Close saves a checkpoint and lets go of the store.
+func (e *Engine) Close() error {
+	e.end()
+	e.deploying.Lock()
+	defer e.deploying.Unlock()
+	e.mu.Lock()
+	e.closed = true
+	e.mu.Unlock()
+	e.background.Wait()
+	if e.store.Records() > e.checkpointed {
+		e.takeCheckpoint()()
+	}
+	return e.store.Close()
+}
+
+// step runs f on the monitor, and returns the commit that its results wait on.
+// That is so even if it recorded nothing, as it may have read what others did.
+func (e *Engine) step(f func(now xspl.Time)) (*store.Commit, error) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if e.closed {
+		return nil, errClosed
+	}
+	f(e.now())
+	if last := e.monitor.LastAction(); last > e.announced {
+		close(e.newAction)
+		e.announced, e.newAction = last, make(chan struct{})
+	}
+	if e.monitor.NextDue() < e.alarm {
+		e.alarm = xspl.Untimed
+		select {
+		case e.wake <- struct{}{}:
+		default:
+		}
+	}
+	e.checkpointIfDue()
+	return e.store.Flush(), nil
+}
+
+func (e *Engine) durably(f func(now xspl.Time)) error {
+	commit, err := e.step(f)
+	if err != nil {
+		return err
+	}
+	return commit.Wait()
+}
+
+// Reply is what one input got.
+type Reply struct {
+	Answer pdp.Answer
+	Err    error
+}
+
+// Handle takes inputs in order. The replies may be given out once wait has
+// returned nil.
+func (e *Engine) Handle(inputs []pdp.Input) (replies []Reply, wait func() error) {
+	replies = make([]Reply, len(inputs))
+	commit, err := e.step(func(now xspl.Time) {
+		for i, in := range inputs {
+			replies[i].Answer, replies[i].Err = e.monitor.Handle(now, in)
+			e.store.EndStep()
+		}
+	})
+	if err != nil {
+		return nil, func() error { return err }
+	}
+	return replies, commit.Wait
+}
+
+// Report records the result of an attempt at an action.
+func (e *Engine) Report(result pdp.Result) error {
+	var refused error
+	err := e.durably(func(now xspl.Time) { refused = e.monitor.Report(now, result) })
+	return errors.Join(err, refused)
+}
+
+// Status describes the state.
+func (e *Engine) Status() (status pdp.Status, err error) {
+	err = e.durably(func(xspl.Time) { status = e.monitor.Status() })
+	return status, err
+}
+
+// Outbox delivers the pending actions, and then each new one, until it fails
+// or ctx ends.
+func (e *Engine) Outbox(ctx context.Context, deliver func(pdp.Action) error) error {
+	for after := uint64(0); ; {
+		var actions []pdp.Action
+		var more chan struct{}
+		if err := e.durably(func(xspl.Time) {
+			actions, after, more = e.monitor.Outbox(after), e.monitor.LastAction(), e.newAction
+		}); err != nil {
+			return err
+		}
+		for _, action := range actions {
+			if err := deliver(action); err != nil {
+				return err
+			}
+		}
+		select {
+		case <-more:
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-e.life.Done():
+			return errClosed
+		}
+	}
+}
+
+// journal is the store, with a line in the log for what nobody waits on.
+type journal struct {
+	*store.Store
+	log *slog.Logger
+}
+
+func (j journal) Append(r *monitor.Record) {
+	switch j.Store.Append(r); {
+	case r.Infraction != nil:
+		j.log.Info("infraction", describe(r.Infraction.Event, xspl.Deny, r.Infraction.Reasons)...)
+	case r.Trouble != nil:
+		j.log.Warn("a policy failed, and stops nothing", describe(r.Trouble.Event, xspl.Indeterminate, r.Trouble.Reasons)...)
+	}
+}
+
+func describe(e xspl.Event, decision xspl.Decision, reasons []xspl.Reason) []any {
+	return []any{"job", e.Job(), "user", e.User(), "reason", pdp.Answer{Decision: decision, Reasons: reasons}.String()}
+}

@@ -1,0 +1,73 @@
+package monitor
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/heimdall-pdp/heimdall/pdp/internal/pb"
+	"github.com/heimdall-pdp/heimdall/pdp/internal/wire"
+	"github.com/heimdall-pdp/heimdall/xspl"
+	"github.com/heimdall-pdp/heimdall/xspl/check"
+)
+
+// Checkpoint returns the state, or nil before the first deployment. It stays
+// as it is while the monitor goes on.
+func (m *Monitor) Checkpoint() *pb.Checkpoint {
+	if m.deployment == nil {
+		return nil
+	}
+	m.deployment.index.Begin(m.now)
+	c := &pb.Checkpoint{
+		Time: int64(m.now), Events: m.events, LastInstance: m.lastInstance, LastAction: m.lastAction,
+		Files: wire.FromFiles(m.files), Outbox: wire.Map(m.Outbox(0), wire.FromAction), History: m.deployment.index.Snapshot(),
+	}
+	for _, j := range slices.SortedFunc(maps.Values(m.open), bySubmission) {
+		c.Jobs = append(c.Jobs, &pb.Job{
+			Submission: wire.FromEvent(j.submission), Ticket: j.ticket, Decision: uint32(j.decision),
+			Started: int64(j.started), ReportedStart: int64(j.reportedStart),
+		})
+	}
+	for _, i := range slices.SortedFunc(maps.Values(m.byID), oldestFirst) {
+		saved := fromOpening(Opening{i.id, i.watch.name, i.match})
+		saved.Event, saved.Acted = wire.FromEvent(i.event), i.acted
+		c.Instances = append(c.Instances, saved)
+	}
+	return c
+}
+
+// Restore gives a new monitor the state of a checkpoint. After an error the
+// monitor is useless.
+func (m *Monitor) Restore(c *pb.Checkpoint) error {
+	m.now, m.events, m.lastInstance, m.lastAction = xspl.Time(c.GetTime()), c.GetEvents(), c.GetLastInstance(), c.GetLastAction()
+	m.files, m.deployed = wire.ToFiles(c.GetFiles()), true
+	program, diagnostics := check.Files(m.files...)
+	if program == nil {
+		return fmt.Errorf("check the stored policies: %w", diagnostics.Err())
+	}
+	m.deployment = NewDeployment(m.files, program, m.settings)
+	if err := m.deployment.index.Restore(c.GetHistory()); err != nil {
+		return err
+	}
+	var d decoder
+	for _, saved := range c.GetJobs() {
+		m.admit(&job{
+			submission: d.event(saved.GetSubmission()), ticket: saved.GetTicket(), decision: xspl.Decision(saved.GetDecision()),
+			started: xspl.Time(saved.GetStarted()), reportedStart: xspl.Time(saved.GetReportedStart()),
+		})
+	}
+	for _, saved := range c.GetInstances() {
+		i := m.openInstance(d.opening(saved), d.event(saved.GetEvent()))
+		m.setActed(i, saved.GetActed())
+		if j := m.open[i.event.Job()]; j != nil && j.ticket {
+			j.instances = append(j.instances, i)
+		}
+	}
+	for _, saved := range c.GetOutbox() {
+		action, err := wire.ToAction(saved)
+		d.err = errors.Join(d.err, err)
+		m.enqueue(&action)
+	}
+	return d.err
+}

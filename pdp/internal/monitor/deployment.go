@@ -1,0 +1,154 @@
+package monitor
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/heimdall-pdp/heimdall/pdp"
+	"github.com/heimdall-pdp/heimdall/pdp/internal/dispatch"
+	"github.com/heimdall-pdp/heimdall/pdp/internal/pip"
+	"github.com/heimdall-pdp/heimdall/xspl"
+	"github.com/heimdall-pdp/heimdall/xspl/eval"
+	"github.com/heimdall-pdp/heimdall/xspl/policy"
+)
+
+// Deployment is a program with its history. It is made and filled apart from
+// the monitor, so that decisions go on meanwhile.
+type Deployment struct {
+	files   []pdp.File
+	program *policy.Program
+	index   *pip.Index
+	scope   eval.Scope
+	// The policies that an event may concern, by their rules and by their tags.
+	deciding, opening, closing *dispatch.Table
+}
+
+// NewDeployment prepares the program that files were checked into.
+func NewDeployment(files []pdp.File, program *policy.Program, settings pdp.Settings) *Deployment {
+	var deciding, opening, closing []dispatch.Condition
+	for i, p := range program.Policies {
+		for _, rule := range p.Result.Leaves() {
+			deciding = append(deciding, dispatch.Condition{Owner: i, Terms: rule.Trigger.Terms()})
+		}
+		if r := p.Reevaluation; r != nil {
+			opening = append(opening, dispatch.Condition{Owner: i, Terms: r.Trigger.Terms()})
+			closing = append(closing, dispatch.Condition{Owner: i, Terms: r.Conclusion.Terms()})
+		}
+	}
+	index := pip.New(program, settings.WorkLimit)
+	return &Deployment{
+		files: files, program: program, index: index, scope: eval.Scope{History: index},
+		deciding: dispatch.New(policy.Current, deciding),
+		opening:  dispatch.New(policy.Current, opening),
+		closing:  dispatch.New(policy.Current, closing),
+	}
+}
+
+// Policies returns the names of the policies, in order.
+func (d *Deployment) Policies() []string {
+	names := make([]string, len(d.program.Policies))
+	for i, p := range d.program.Policies {
+		names[i] = p.Name
+	}
+	return names
+}
+
+// Fill gives the deployment the next event of the journal.
+func (d *Deployment) Fill(r *Recorded) {
+	if r.Withdrawn.Seq != 0 {
+		if d.index.Withdraw(r.Withdrawn); r.Settles {
+			d.index.Add(pip.Change{Event: r.Withdrawn})
+		}
+	}
+	refused := !r.Answer.Permitted
+	d.index.Add(pip.Change{Event: r.Event, Refused: refused, Provisional: r.Ticket && !refused, Final: r.Ends})
+}
+
+// begin returns the scope in which to evaluate one policy, with e as ce.
+func (d *Deployment) begin(e xspl.Event, now xspl.Time) *eval.Scope {
+	d.index.Begin(now)
+	d.scope.Current = e
+	d.scope.Current.Time = now
+	return &d.scope
+}
+
+// Files returns the policy files last deployed, and whether there were any.
+func (m *Monitor) Files() ([]pdp.File, bool) { return m.files, m.deployed }
+
+// Expect reports whether d needs state that the monitor lacks. If so, it must
+// be filled with the whole journal before it is installed.
+func (m *Monitor) Expect(d *Deployment) (needsHistory bool) {
+	if m.deployment == nil {
+		return d.index.Expect(nil)
+	}
+	return d.index.Expect(m.deployment.index.IDs())
+}
+
+// Deploy puts d, which was last to be expected, in force. The instances of a
+// policy that keeps its name and its tags live on.
+func (m *Monitor) Deploy(now xspl.Time, d *Deployment) {
+	m.now = max(m.now, now)
+	m.install(d)
+	record := &Deployed{Files: d.files}
+	for _, p := range d.program.Policies {
+		if p.Reevaluation != nil {
+			record.Reevaluated = append(record.Reevaluated, p.Name)
+		}
+	}
+	for _, id := range slices.Sorted(maps.Keys(m.byID)) {
+		if i := m.byID[id]; i.watch.policy != nil && i.watch.policy.Reevaluation.Match.Uses&^policy.UsesCurrent == 0 {
+			match, err := d.begin(i.event, m.now).Value(i.watch.policy.Reevaluation.Match)
+			if err == nil && !match.Absent() && match != i.match {
+				record.Rematched = append(record.Rematched, Opening{id, i.watch.name, match})
+			}
+		}
+	}
+	m.commit(Record{Deployed: record})
+	m.reschedule()
+}
+
+// Recover ends the reading back of a journal. d is the deployment of
+// [Monitor.Files], expected and filled, or nil if there has been none.
+func (m *Monitor) Recover(now xspl.Time, d *Deployment) {
+	if d != nil {
+		m.install(d)
+	}
+	m.Resume(now)
+}
+
+func (m *Monitor) install(d *Deployment) {
+	var old *pip.Index
+	if m.deployment != nil {
+		old = m.deployment.index
+	}
+	d.index.Succeed(old)
+	m.deployment = d
+	for _, w := range m.watches {
+		w.policy = nil
+	}
+	for _, p := range d.program.Policies {
+		if p.Reevaluation != nil {
+			m.watch(p.Name).policy = p
+		}
+	}
+}
+
+func (m *Monitor) applyDeployed(r *Deployed) {
+	m.files, m.deployed = r.Files, true
+	kept := map[string]bool{}
+	for _, name := range r.Reevaluated {
+		kept[name] = true
+	}
+	for _, i := range m.byID {
+		if !kept[i.watch.name] {
+			m.close(i)
+		}
+	}
+	maps.DeleteFunc(m.watches, func(name string, _ *watch) bool { return !kept[name] })
+	for _, opening := range r.Rematched {
+		i := m.byID[opening.ID]
+		i.unlink()
+		i.match = opening.Match
+		i.link()
+	}
+}

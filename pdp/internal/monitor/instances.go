@@ -1,0 +1,193 @@
+package monitor
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/heimdall-pdp/heimdall/xspl"
+	"github.com/heimdall-pdp/heimdall/xspl/eval"
+	"github.com/heimdall-pdp/heimdall/xspl/policy"
+)
+
+// instances are the events that are being re-evaluated.
+type instances struct {
+	byID         map[uint64]*instance
+	lastInstance uint64
+	watches      map[string]*watch
+	// held are those that have acted and stay open, by job.
+	held map[string][]*instance
+}
+
+// watch is one policy's instances.
+type watch struct {
+	name    string
+	policy  *policy.Policy // nil until the policy is installed
+	byMatch map[xspl.Value]*instance
+}
+
+type instance struct {
+	id    uint64
+	watch *watch
+	event xspl.Event
+	match xspl.Value
+	// Those with one match are linked, newest first.
+	older, newer *instance
+	// due is [xspl.Never] once it is closed.
+	due xspl.Time
+	// acted holds from a hold() or demote() until the instance is rearmed.
+	acted bool
+	// troubled keeps one error from being reported in every period.
+	troubled bool
+}
+
+func (m *Monitor) watch(name string) *watch {
+	if m.watches[name] == nil {
+		m.watches[name] = &watch{name: name, byMatch: map[xspl.Value]*instance{}}
+	}
+	return m.watches[name]
+}
+
+func (i *instance) link() {
+	if i.older = i.watch.byMatch[i.match]; i.older != nil {
+		i.older.newer = i
+	}
+	i.watch.byMatch[i.match] = i
+}
+
+func (i *instance) unlink() {
+	if i.older != nil {
+		i.older.newer = i.newer
+	}
+	switch {
+	case i.newer != nil:
+		i.newer.older = i.older
+	case i.older != nil:
+		i.watch.byMatch[i.match] = i.older
+	default:
+		delete(i.watch.byMatch, i.match)
+	}
+	i.older, i.newer = nil, nil
+}
+
+func (m *Monitor) openInstance(o Opening, e xspl.Event) *instance {
+	i := &instance{id: o.ID, watch: m.watch(o.Policy), event: e, match: o.Match, due: xspl.Never}
+	m.byID[i.id], m.lastInstance = i, max(m.lastInstance, i.id)
+	if i.link(); i.watch.policy != nil {
+		m.schedule(i)
+	}
+	return i
+}
+
+func (m *Monitor) close(i *instance) {
+	m.setActed(i, false)
+	i.unlink()
+	delete(m.byID, i.id)
+	*i = instance{id: i.id, due: xspl.Never} // its timer holds no more than this
+	m.sweepTimers()
+}
+
+func (m *Monitor) setActed(i *instance, acted bool) {
+	if i.acted == acted {
+		return
+	}
+	job := i.event.Job()
+	if i.acted = acted; acted {
+		m.held[job] = append(m.held[job], i)
+	} else if m.held[job] = slices.DeleteFunc(m.held[job], func(other *instance) bool { return other == i }); len(m.held[job]) == 0 {
+		delete(m.held, job)
+	}
+}
+
+// tag works out which instances an event closes, and then which it opens.
+func (m *Monitor) tag(r *Recorded) {
+	d, action, bound := m.deployment, xspl.FoldAction(r.Event.Action()), len(r.Closes)
+	m.found = d.closing.Find(m.found, action, r.Event)
+	for _, n := range m.found {
+		p := d.program.Policies[n]
+		if match, holds := m.matchIf(p, p.Reevaluation.Conclusion, "REEVAL_CONCLUSION", r.Event); holds {
+			for i := m.watches[p.Name].byMatch[match]; i != nil; i = i.older {
+				if !slices.Contains(r.Closes[:bound], i.id) {
+					r.Closes = append(r.Closes, i.id)
+				}
+			}
+			slices.Sort(r.Closes[bound:])
+		}
+	}
+	m.found = d.opening.Find(m.found, action, r.Event)
+	for _, n := range m.found {
+		p := d.program.Policies[n]
+		switch match, holds := m.matchIf(p, p.Reevaluation.Trigger, "REEVAL_TRIGGER", r.Event); {
+		case holds && match.Absent():
+			// Nothing could ever close it, so it would act on a job long gone.
+			m.trouble(p, "REEVAL_MATCH", r.Event, &eval.Error{At: p.Reevaluation.Match.Source, Cause: eval.ErrAbsent})
+		case holds:
+			r.Opens = append(r.Opens, Opening{m.lastInstance + 1 + uint64(len(r.Opens)), p.Name, match})
+		}
+	}
+}
+
+// matchIf returns e's match value if a tag's condition holds.
+func (m *Monitor) matchIf(p *policy.Policy, condition *policy.Expr, tag string, e xspl.Event) (match xspl.Value, holds bool) {
+	scope := m.deployment.begin(e, m.now)
+	holds, err := scope.Holds(condition)
+	if holds {
+		match, err = scope.Value(p.Reevaluation.Match)
+	}
+	if err != nil {
+		m.trouble(p, tag, e, err)
+	}
+	return match, holds && err == nil
+}
+
+func (m *Monitor) trouble(p *policy.Policy, tag string, e xspl.Event, err error) {
+	place := p.Place
+	if failure, ok := errors.AsType[*eval.Error](err); ok {
+		place = failure.At.Place
+	}
+	reason := xspl.Reason{Policy: p.Name, Rule: tag, Place: place.String(), Message: err.Error()}
+	m.commit(Record{Trouble: &Trouble{Event: e, Reasons: []xspl.Reason{reason}}})
+}
+
+// reevaluate runs an instance's policy again. Only DENY is an infraction.
+func (m *Monitor) reevaluate(i *instance) {
+	p, scope := i.watch.policy, m.deployment.begin(i.event, m.now)
+	decision, troubled := scope.Decide(p.Result), i.troubled
+	m.schedule(i)
+	switch i.troubled = decision == xspl.Indeterminate; {
+	case decision == xspl.Deny && !i.acted:
+		m.infraction(i, scope)
+	case decision == xspl.Allow && i.acted:
+		m.commit(Record{Rearm: &Rearm{i.id}})
+	case i.troubled && !troubled:
+		m.commit(Record{Trouble: &Trouble{i.id, i.event, scope.Explain(p, decision)}})
+	}
+}
+
+func (m *Monitor) infraction(i *instance, scope *eval.Scope) {
+	p := i.watch.policy
+	r := &Infraction{Instance: i.id, Policy: p.Name, Event: i.event, Reasons: scope.Explain(p, xspl.Deny)}
+	destroys := false
+	for _, action := range p.Reevaluation.Infraction {
+		url, err := scope.URL(action)
+		if err != nil {
+			m.trouble(p, "REEVAL_INFRACTION", i.event, err)
+			continue
+		}
+		r.Orders = append(r.Orders, Order{m.lastAction + 1 + uint64(len(r.Orders)), action.Kind, url})
+		r.StaysOpen = r.StaysOpen || action.Kind == policy.Hold || action.Kind == policy.Demote
+		destroys = destroys || action.Kind == policy.Destroy
+	}
+	r.StaysOpen = r.StaysOpen && !destroys
+	m.commit(Record{Infraction: r})
+}
+
+// rearmHeld has the instances that held a job look again, now that it has started.
+func (m *Monitor) rearmHeld(job string) {
+	if len(m.held) == 0 {
+		return
+	}
+	for _, i := range slices.SortedFunc(slices.Values(m.held[job]), oldestFirst) {
+		m.commit(Record{Rearm: &Rearm{i.id}})
+		m.setDue(i, m.now)
+	}
+}

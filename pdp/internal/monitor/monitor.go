@@ -1,0 +1,112 @@
+// Package monitor is the paper's Policy Monitor: a deterministic state machine
+// that is handed the time, and does no I/O.
+//
+// Each command decides, writes what it decided to the [Journal] as records, and
+// applies them. Only applying changes the state, so a journal's records, given
+// to [Monitor.Apply] in order, rebuild it. Timers are not state: they follow
+// from when each instance opened.
+package monitor
+
+import (
+	"github.com/heimdall-pdp/heimdall/pdp"
+	"github.com/heimdall-pdp/heimdall/xspl"
+)
+
+// Monitor is not safe for concurrent use. A time earlier than one that it has
+// seen counts as that one.
+type Monitor struct {
+	settings    pdp.Settings
+	unjournaled map[string]bool
+	journal     Journal
+
+	now    xspl.Time
+	events uint64
+
+	// files are the last deployed. While the journal is being read back, they
+	// may be ahead of deployment.
+	files      []pdp.File
+	deployed   bool
+	deployment *Deployment
+
+	jobs
+	instances
+	outbox
+	timers
+
+	// Scratch space, so that an event allocates little.
+	record   Record
+	recorded Recorded
+	found    []int
+}
+
+// New returns a monitor with no history and no policies.
+func New(settings pdp.Settings, journal Journal) *Monitor {
+	m := &Monitor{
+		settings: settings, journal: journal, unjournaled: map[string]bool{}, now: xspl.Untimed,
+		jobs:      jobs{open: map[string]*job{}, tickets: map[owner][]*job{}},
+		instances: instances{byID: map[uint64]*instance{}, watches: map[string]*watch{}, held: map[string][]*instance{}},
+		outbox:    outbox{pending: map[uint64]*pdp.Action{}, doomed: map[string]int{}},
+		timers:    timers{resumed: xspl.Untimed},
+	}
+	for _, action := range settings.Unjournaled {
+		m.unjournaled[xspl.FoldAction(action)] = true
+	}
+	return m
+}
+
+// Now returns the latest time that the monitor has seen.
+func (m *Monitor) Now() xspl.Time { return m.now }
+
+// Status describes the state.
+func (m *Monitor) Status() pdp.Status {
+	s := pdp.Status{
+		Deployed: m.deployed, Events: m.events,
+		OpenJobs: len(m.open), Instances: len(m.byID), PendingActions: len(m.pending),
+	}
+	if m.deployment != nil {
+		s.Policies = m.deployment.Policies()
+	}
+	return s
+}
+
+func (m *Monitor) commit(r Record) {
+	m.record = r
+	m.record.Time = m.now
+	m.journal.Append(&m.record)
+	m.Apply(&m.record)
+}
+
+// Apply changes the state as a record tells. After reading a journal back, call
+// [Monitor.Recover].
+func (m *Monitor) Apply(r *Record) {
+	m.now = max(m.now, r.Time)
+	switch {
+	case r.Recorded != nil:
+		m.applyRecorded(r.Recorded)
+	case r.Infraction != nil:
+		m.applyInfraction(r.Time, r.Infraction)
+	case r.Rearm != nil:
+		m.setActed(m.byID[r.Rearm.Instance], false)
+	case r.Result != nil:
+		m.applyResult(r.Result)
+	case r.Deployed != nil:
+		m.applyDeployed(r.Deployed)
+	}
+}
+
+func (m *Monitor) applyRecorded(r *Recorded) {
+	m.events = r.Event.Seq
+	if m.deployment != nil {
+		m.deployment.Fill(r)
+	}
+	admitted := m.applyToJobs(r)
+	for _, id := range r.Closes {
+		m.close(m.byID[id])
+	}
+	for _, opening := range r.Opens {
+		i := m.openInstance(opening, r.Event)
+		if admitted != nil && admitted.ticket {
+			admitted.instances = append(admitted.instances, i)
+		}
+	}
+}

@@ -1,0 +1,89 @@
+package monitor
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/heimdall-pdp/heimdall/pdp"
+	"github.com/heimdall-pdp/heimdall/xspl"
+)
+
+// outbox holds the actions that have no final result.
+type outbox struct {
+	pending    map[uint64]*pdp.Action
+	lastAction uint64
+	// doomed counts each job's pending destroys.
+	doomed map[string]int
+}
+
+// LastAction returns the greatest id that an action has had.
+func (m *Monitor) LastAction() uint64 { return m.lastAction }
+
+// Outbox returns the pending actions whose ids are greater than after, in order.
+func (m *Monitor) Outbox(after uint64) []pdp.Action {
+	var ids []uint64
+	if after == 0 {
+		ids = slices.Sorted(maps.Keys(m.pending))
+	}
+	for id := after + 1; after > 0 && id <= m.lastAction; id++ {
+		ids = append(ids, id)
+	}
+	var actions []pdp.Action
+	for _, id := range ids {
+		if action := m.pending[id]; action != nil {
+			actions = append(actions, *action)
+		}
+	}
+	return actions
+}
+
+// Report records the result of an attempt at a pending action.
+func (m *Monitor) Report(now xspl.Time, result pdp.Result) error {
+	switch result.Status {
+	case pdp.Done, pdp.Retrying, pdp.Failed, pdp.Unsupported:
+	default:
+		return pdp.Errorf(pdp.ErrInvalid, "%q is not the status of an action", result.Status)
+	}
+	m.now = max(m.now, now)
+	action := m.pending[result.Action]
+	if action == nil {
+		return nil
+	}
+	m.commit(Record{Result: &result})
+	// The scheduler may never tell us, and the job would be charged for ever.
+	if j := m.open[action.Event.Job()]; j != nil && action.Kind == pdp.Destroy && result.Status == pdp.Done {
+		m.concludeAs(j, xspl.Destroyed)
+	}
+	return nil
+}
+
+func (m *Monitor) applyInfraction(at xspl.Time, r *Infraction) {
+	for _, order := range r.Orders {
+		m.enqueue(&pdp.Action{ID: order.ID, Kind: order.Kind, URL: order.URL, Event: r.Event, Time: at, Reasons: r.Reasons})
+	}
+	if i := m.byID[r.Instance]; r.StaysOpen {
+		m.setActed(i, true)
+	} else {
+		m.close(i)
+	}
+}
+
+func (o *outbox) enqueue(action *pdp.Action) {
+	o.pending[action.ID], o.lastAction = action, max(o.lastAction, action.ID)
+	if action.Kind == pdp.Destroy {
+		o.doomed[action.Event.Job()]++
+	}
+}
+
+func (o *outbox) applyResult(r *pdp.Result) {
+	action := o.pending[r.Action]
+	if action.Attempts++; r.Status == pdp.Retrying {
+		return
+	}
+	delete(o.pending, r.Action)
+	if job := action.Event.Job(); action.Kind == pdp.Destroy {
+		if o.doomed[job]--; o.doomed[job] == 0 {
+			delete(o.doomed, job)
+		}
+	}
+}

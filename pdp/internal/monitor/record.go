@@ -1,0 +1,126 @@
+package monitor
+
+import (
+	"github.com/heimdall-pdp/heimdall/pdp"
+	"github.com/heimdall-pdp/heimdall/xspl"
+)
+
+// Journal takes the monitor's records, and answers for those too old to hold
+// in memory. Its answers reflect every record appended, on disk yet or not.
+type Journal interface {
+	// Append must not keep the record, whose memory is used again.
+	Append(*Record)
+	// Ended reports whether a record's [Recorded.Ended] has named the job.
+	Ended(job string) (bool, error)
+	// Receipt finds the record whose [Recorded.Key] this is.
+	Receipt(Key) (receipt Receipt, found bool, err error)
+}
+
+// Key is an id, which belongs to the bridge that gave it.
+type Key struct{ Source, ID string }
+
+// Receipt is the first answer to an id.
+type Receipt struct {
+	Fingerprint uint64
+	Answer      pdp.Answer
+}
+
+// Record is an entry of the journal. Exactly one of its pointers is set. It
+// tells what was decided, so that applying it evaluates no policy.
+type Record struct {
+	Time       xspl.Time
+	Recorded   *Recorded
+	Infraction *Infraction
+	Rearm      *Rearm
+	Trouble    *Trouble
+	Result     *pdp.Result
+	Deployed   *Deployed
+}
+
+// Recorded is an event that has entered the history.
+type Recorded struct {
+	Event  xspl.Event
+	Fact   bool
+	Answer pdp.Answer
+	// Fingerprint is that of the event as it was sent, if it had an id.
+	Fingerprint uint64
+	// Ticket means that the engine minted the event's job.
+	Ticket bool
+	// Ends means that the event concludes a job that was admitted.
+	Ends bool
+	// Withdrawn is the submission of a ticket that the event binds; its Seq is
+	// 0 if there is none. With Settles it stays in the history, for good.
+	Withdrawn xspl.Event
+	Settles   bool
+
+	Closes []uint64
+	Opens  []Opening
+}
+
+// Key returns the event's id, if it has one.
+func (r *Recorded) Key() (Key, bool) { return keyOf(r.Event) }
+
+func keyOf(e xspl.Event) (Key, bool) {
+	id := e.Get(xspl.FieldID).Text()
+	if id == "" {
+		return Key{}, false
+	}
+	return Key{e.Get(xspl.FieldSource).Text(), id}, true
+}
+
+// Ended returns the job whose name the record retires, if any.
+func (r *Recorded) Ended() (string, bool) {
+	switch {
+	case r.Ends:
+		return r.Event.Job(), true
+	case r.Withdrawn.Seq != 0 && !r.Settles:
+		return r.Withdrawn.Job(), true
+	default:
+		return "", false
+	}
+}
+
+// Opening is an instance's identity.
+type Opening struct {
+	ID     uint64
+	Policy string
+	Match  xspl.Value
+}
+
+// Infraction is a re-evaluation that gave DENY.
+type Infraction struct {
+	Instance uint64
+	Policy   string
+	// Event opened the instance.
+	Event     xspl.Event
+	Reasons   []xspl.Reason
+	Orders    []Order
+	StaysOpen bool
+}
+
+// Order is an action that an infraction puts into the outbox.
+type Order struct {
+	ID   uint64
+	Kind pdp.ActionKind
+	URL  string
+}
+
+// Rearm lets an instance that has acted, and stayed open, act again.
+type Rearm struct{ Instance uint64 }
+
+// Trouble is an error outside a decision, on which nobody waits. It changes
+// nothing. Instance is 0 where the error is in a tag.
+type Trouble struct {
+	Instance uint64
+	Event    xspl.Event
+	Reasons  []xspl.Reason
+}
+
+// Deployed is a change of policies.
+type Deployed struct {
+	Files []pdp.File
+	// Reevaluated names the policies whose instances live on.
+	Reevaluated []string
+	// Rematched are the instances to which a new REEVAL_MATCH gives a new value.
+	Rematched []Opening
+}

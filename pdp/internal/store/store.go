@@ -1,0 +1,174 @@
+// Package store keeps the journal in Badger, and a checkpoint beside it.
+//
+// Records are committed in groups, each one transaction with one sync. A group
+// holds whole steps of the monitor, so a crash never leaves half of one.
+package store
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math"
+	"os"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/dgraph-io/badger/v4"
+
+	"github.com/heimdall-pdp/heimdall/pdp/internal/monitor"
+)
+
+// format is the version of the keys and values below.
+const format = 1
+
+// A key is one of these bytes, and what the comment says.
+const (
+	keyFormat   = 'f' // nothing
+	keyIdentity = 'u' // nothing; the value ties a checkpoint to its store
+	keyRecord   = 'j' // the record's number, from 0, in 8 bytes
+	keyEnded    = 'e' // a job
+	keyReceipt  = 'i' // a source with its length, and an id
+)
+
+// lockWait is how long to wait for a dying process to let go of the store.
+const lockWait = 10 * time.Second
+
+// Store is a [monitor.Journal] on disk. One goroutine at a time may call
+// Append, Ended, Receipt, EndStep, Flush and Records; the rest is safe for
+// concurrent use.
+type Store struct {
+	dir      string
+	identity []byte
+	// Badger is managed, with our own versions: a read of its own making would
+	// wait for the commit under way.
+	db     *badger.DB
+	reader *badger.Txn
+	writer
+}
+
+func recordKey(n uint64) []byte { return binary.BigEndian.AppendUint64([]byte{keyRecord}, n) }
+
+// Open opens the store in dir, or makes it.
+func Open(ctx context.Context, dir string, log *slog.Logger) (*Store, error) {
+	db, err := openBadger(ctx, dir, log)
+	if err != nil {
+		return nil, fmt.Errorf("open the store in %s: %w", dir, err)
+	}
+	s := &Store{dir: dir, db: db, reader: db.NewTransactionAt(math.MaxUint64, false)}
+	s.version = db.MaxVersion()
+	if err := s.identify(); err != nil {
+		return nil, errors.Join(fmt.Errorf("open the store in %s: %w", dir, err), db.Close())
+	}
+	s.startWriter(s.countRecords())
+	return s, nil
+}
+
+func openBadger(ctx context.Context, dir string, log *slog.Logger) (*badger.DB, error) {
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return nil, err
+	}
+	options := badger.DefaultOptions(dir).WithLogger(badgerLog{log}).WithSyncWrites(true).
+		WithDetectConflicts(false).WithMetricsEnabled(false).WithNumMemtables(3).WithNumCompactors(2).
+		WithBlockCacheSize(32 << 20).WithIndexCacheSize(128 << 20).WithValueLogFileSize(128 << 20).
+		WithValueThreshold(4 << 10) // larger values do not count against the cap on a transaction
+	for deadline := time.Now().Add(lockWait); ; {
+		db, err := badger.OpenManaged(options)
+		// Badger has no error value for this.
+		if err == nil || !strings.Contains(err.Error(), "Cannot acquire directory lock") {
+			return db, err
+		}
+		if time.Now().After(deadline) {
+			return nil, errors.New("another process is using it")
+		}
+		select {
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		case <-time.After(50 * time.Millisecond):
+		}
+	}
+}
+
+func (s *Store) identify() error {
+	stored, found, err := s.get([]byte{keyFormat})
+	switch {
+	case err != nil:
+		return err
+	case !found && s.version == 0:
+		s.identity = []byte(rand.Text())
+		return s.write([]*badger.Entry{
+			badger.NewEntry([]byte{keyFormat}, []byte(strconv.Itoa(format))), badger.NewEntry([]byte{keyIdentity}, s.identity),
+		})
+	case !found:
+		return errors.New("it is not a Heimdall store")
+	case string(stored) != strconv.Itoa(format):
+		return fmt.Errorf("it has format %s, and this release reads format %d", stored, format)
+	}
+	s.identity, _, err = s.get([]byte{keyIdentity})
+	return err
+}
+
+func (s *Store) get(key []byte) (value []byte, found bool, err error) {
+	item, err := s.reader.Get(key)
+	if errors.Is(err, badger.ErrKeyNotFound) {
+		return nil, false, nil
+	}
+	if err == nil {
+		value, err = item.ValueCopy(nil)
+	}
+	return value, err == nil, err
+}
+
+func (s *Store) countRecords() uint64 {
+	it := s.reader.NewIterator(badger.IteratorOptions{Reverse: true, Prefix: []byte{keyRecord}})
+	defer it.Close()
+	if it.Seek(recordKey(math.MaxUint64)); !it.Valid() {
+		return 0
+	}
+	return binary.BigEndian.Uint64(it.Item().Key()[1:]) + 1
+}
+
+// Read calls visit with the records from one number up to, and without, another.
+// They must be on disk.
+func (s *Store) Read(ctx context.Context, from, to uint64, visit func(*monitor.Record)) error {
+	it := s.reader.NewIterator(badger.IteratorOptions{Prefix: []byte{keyRecord}})
+	defer it.Close()
+	var record monitor.Record
+	it.Seek(recordKey(from))
+	for n := from; n < to; n++ {
+		if !it.Valid() || binary.BigEndian.Uint64(it.Item().Key()[1:]) != n {
+			return fmt.Errorf("the store in %s is damaged: record %d of %d is missing", s.dir, n, to)
+		}
+		if err := it.Item().Value(record.UnmarshalBinary); err != nil {
+			return fmt.Errorf("the store in %s is damaged: read record %d: %w", s.dir, n, err)
+		}
+		if visit(&record); n%1024 == 0 && ctx.Err() != nil {
+			return ctx.Err()
+		}
+		it.Next()
+	}
+	return nil
+}
+
+// Close commits what has been appended, and lets go of the store.
+func (s *Store) Close() error {
+	err := s.stopWriter()
+	s.reader.Discard()
+	return errors.Join(err, s.db.Close())
+}
+
+// badgerLog passes on only what an operator may have to act on.
+type badgerLog struct{ log *slog.Logger }
+
+func (l badgerLog) Errorf(format string, args ...any) {
+	l.log.Error("store", "detail", strings.TrimSpace(fmt.Sprintf(format, args...)))
+}
+
+func (l badgerLog) Warningf(format string, args ...any) {
+	l.log.Warn("store", "detail", strings.TrimSpace(fmt.Sprintf(format, args...)))
+}
+func (badgerLog) Infof(string, ...any)  {}
+func (badgerLog) Debugf(string, ...any) {}
