@@ -13,6 +13,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pep/internal/bridge"
 	"github.com/heimdall-pdp/heimdall/pep/internal/caller"
 	"github.com/heimdall-pdp/heimdall/pep/internal/deployer"
@@ -95,6 +96,9 @@ func run(ctx context.Context, config Config, listener net.Listener, launch host.
 	server.drain() // while the PDP is still there to answer
 	return err
 }
+
+// ReadPolicies returns the files that [Run] would deploy from a folder.
+func ReadPolicies(dir string) ([]pdp.File, error) { return deployer.Read(dir) }
 
 func register(config Config) (*caller.Registry, error) {
 	registry := new(caller.Registry)

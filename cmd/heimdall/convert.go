@@ -2,7 +2,6 @@ package main
 
 import (
 	"errors"
-	"fmt"
 
 	"github.com/spf13/cobra"
 
@@ -18,12 +17,7 @@ func convertCommand() *cobra.Command {
 TRACE is JSON Lines or an SWF log, plain or gzipped; - is standard input.
 Nothing is printed unless the whole trace can be read.`,
 		Example: "  heimdall convert cluster.swf.gz > events.jsonl",
-		Args: func(cmd *cobra.Command, args []string) error {
-			if len(args) != 1 {
-				return fmt.Errorf("give one trace, or - for standard input (see %s --help)", cmd.CommandPath())
-			}
-			return nil
-		},
+		Args:    oneTrace,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			t, err := trace.Open(args[0], cmd.InOrStdin())
 			if err != nil {
@@ -34,4 +28,11 @@ Nothing is printed unless the whole trace can be read.`,
 			return errors.Join(err, t.Close())
 		},
 	}
+}
+
+func oneTrace(cmd *cobra.Command, args []string) error {
+	if len(args) != 1 {
+		return usageError(cmd, "give one trace, or - for standard input")
+	}
+	return nil
 }

@@ -14,6 +14,10 @@ import (
 // errReported ends a command that has already printed what went wrong.
 var errReported = errors.New("reported")
 
+func usageError(cmd *cobra.Command, text string) error {
+	return fmt.Errorf("%s (see %s --help)", text, cmd.CommandPath())
+}
+
 func main() {
 	root := &cobra.Command{
 		Use:           "heimdall",
@@ -21,10 +25,8 @@ func main() {
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
-		return fmt.Errorf("%w (see %s --help)", err, cmd.CommandPath())
-	})
-	root.AddCommand(serveCommand(), convertCommand(), mockGRAMCommand())
+	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error { return usageError(cmd, err.Error()) })
+	root.AddCommand(demoCommand(), checkCommand(), replayCommand(), convertCommand(), serveCommand(), mockGRAMCommand(), versionCommand(), pdpCommand())
 	if err := root.ExecuteContext(context.Background()); err != nil {
 		if !errors.Is(err, errReported) {
 			fmt.Fprintln(os.Stderr, "heimdall:", err)

@@ -98,6 +98,12 @@ func (l *listing) walk(folder entry) error {
 	return nil
 }
 
+// Read returns the policy files in a folder, in the order of their deployment.
+func Read(root string) ([]pdp.File, error) {
+	l := list(root)
+	return l.read()
+}
+
 // same reports whether nothing seems to have changed between two looks.
 func (l *listing) same(other listing) bool {
 	sameEntry := func(a, b entry) bool { return a.name == b.name && os.SameFile(a.info, b.info) }

@@ -3,9 +3,7 @@ package host
 import (
 	"context"
 	"io"
-	"os"
 	"os/exec"
-	"time"
 
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pdp/plugin"
@@ -29,26 +27,10 @@ type Launcher func(context.Context) (Process, error)
 // Command launches a program with its arguments, whose log goes to log.
 func Command(argv []string, log io.Writer) Launcher {
 	return func(ctx context.Context) (Process, error) {
-		cmd := exec.Command(argv[0], argv[1:]...)
-		client, err := plugin.Start(ctx, cmd, log)
+		client, err := plugin.Start(ctx, exec.Command(argv[0], argv[1:]...), log)
 		if err != nil {
 			return nil, err
 		}
-		return child{client, cmd.Process}, nil
+		return client, nil
 	}
-}
-
-// closeTimeout is how long a PDP may take to stop before it is killed.
-const closeTimeout = 5 * time.Second
-
-type child struct {
-	*plugin.Client
-	process *os.Process
-}
-
-// Close kills a hung PDP, which go-plugin would ask to stop for ever.
-func (c child) Close() {
-	kill := time.AfterFunc(closeTimeout, func() { _ = c.process.Kill() })
-	defer kill.Stop()
-	c.Client.Close()
 }

@@ -12,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pep"
 )
 
@@ -44,6 +45,8 @@ const (
 
 type applier func(*Settings, string) error
 
+var pdpDefaults = pdp.DefaultSettings()
+
 var settings = []setting{
 	{"data", pathForm, "DIR", "", "folder for the store and admin.token; made if missing",
 		func(s *Settings, v string) error { s.pep.DataDir = v; return notEmpty(v) }},
@@ -54,15 +57,15 @@ var settings = []setting{
 	{"log_level", textForm, "LEVEL", "info", "debug, info, warn or error", setLogLevel},
 	{"decision_timeout", textForm, "DURATION", defaultDecisionTimeout.String(), "how long an event waits for the PDP before it is refused",
 		func(s *Settings, v string) (err error) { s.pep.DecisionTimeout, err = parseDuration(v); return err }},
-	{"combine", textForm, "NAME", "deny-overrides", "how policies combine: deny-overrides, allow-overrides or first-applicable",
-		forPDP("combine", oneOf("deny-overrides", "allow-overrides", "first-applicable"))},
-	{"not_apply", textForm, "NAME", "permit", "what becomes of a request that no policy applies to: permit or refuse",
-		forPDP("not-apply", oneOf("permit", "refuse"))},
-	{"ticket_timeout", textForm, "DURATION", "5m", "how long a ticket waits for its job before it expires",
+	{"combine", textForm, "NAME", string(pdpDefaults.Combine), "how policies combine: deny-overrides, allow-overrides or first-applicable",
+		forPDP("combine", func(v string) error { return new(pdp.Combining).UnmarshalText([]byte(v)) })},
+	{"not_apply", textForm, "NAME", string(pdpDefaults.NotApply), "what becomes of a request that no policy applies to: permit or refuse",
+		forPDP("not-apply", func(v string) error { return new(pdp.Fallback).UnmarshalText([]byte(v)) })},
+	{"ticket_timeout", textForm, "DURATION", pdpDefaults.TicketTimeout.String(), "how long a ticket waits for its job before it expires",
 		forPDP("ticket-timeout", func(v string) error { _, err := parseDuration(v); return err })},
 	{"unjournaled", listForm, "ACTIONS", "", "actions, joined by commas, that are not recorded unless a policy names them (default GT4's status polls)",
 		forPDP("unjournaled", func(string) error { return nil })},
-	{"work_limit", numberForm, "N", "1000000", "steps after which an evaluation ends in INDETERMINATE",
+	{"work_limit", numberForm, "N", strconv.Itoa(pdpDefaults.WorkLimit), "events that a policy may scan for one decision; past that it is INDETERMINATE",
 		forPDP("work-limit", checkCount)},
 }
 
@@ -123,7 +126,7 @@ func setLogLevel(s *Settings, v string) error {
 	if !ok {
 		return fmt.Errorf("must be debug, info, warn or error, not %q", v)
 	}
-	s.pep.LogLevel = level
+	s.pep.LogLevel, s.pdpFlags["log-level"] = level, level.String()
 	return nil
 }
 

@@ -1,0 +1,93 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/heimdall-pdp/heimdall/pdp"
+	"github.com/heimdall-pdp/heimdall/pdp/repository"
+	"github.com/heimdall-pdp/heimdall/pep"
+	"github.com/heimdall-pdp/heimdall/xspl/policy"
+)
+
+func checkCommand() *cobra.Command {
+	var plan bool
+	cmd := &cobra.Command{
+		Use:   "check FILE...",
+		Short: "Report the errors in policy files",
+		Long: `Report every error and warning in policy files, as file:line:column: text.
+
+The files, and the *.xspl files in any folders, are checked as one deployment.
+The exit status is 1 if there are errors.`,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if len(args) == 0 {
+				return usageError(cmd, "give the policy files to check")
+			}
+			program, err := loadPolicies(args, cmd.OutOrStdout())
+			if err != nil {
+				return err
+			}
+			report := repository.Plan(program)
+			if !plan {
+				report = "ok: " + policyNames(program) + "\n"
+			}
+			_, err = io.WriteString(cmd.OutOrStdout(), report)
+			return err
+		},
+	}
+	cmd.Flags().BoolVar(&plan, "plan", false, "show what each set costs a decision, and what it keeps in memory")
+	return cmd
+}
+
+func policyNames(program *policy.Program) string {
+	if len(program.Policies) == 0 {
+		return "no policies"
+	}
+	names := make([]string, len(program.Policies))
+	for i, p := range program.Policies {
+		names[i] = p.Name
+	}
+	return strings.Join(names, ", ")
+}
+
+// loadPolicies checks files and folders together, and prints what it finds.
+func loadPolicies(paths []string, diagnosticsTo io.Writer) (*policy.Program, error) {
+	var files []pdp.File
+	for _, path := range paths {
+		found, err := readPolicies(path)
+		if err != nil {
+			return nil, err
+		}
+		files = append(files, found...)
+	}
+	program, diagnostics := repository.Check(files)
+	if len(diagnostics) > 0 {
+		if _, err := fmt.Fprintln(diagnosticsTo, diagnostics); err != nil {
+			return nil, err
+		}
+	}
+	if program == nil {
+		return nil, errReported
+	}
+	return program, nil
+}
+
+func readPolicies(path string) ([]pdp.File, error) {
+	if info, err := os.Stat(path); err != nil || !info.IsDir() {
+		text, err := os.ReadFile(path)
+		return []pdp.File{{Name: path, Text: string(text)}}, err
+	}
+	files, err := pep.ReadPolicies(path)
+	if err == nil && len(files) == 0 {
+		err = fmt.Errorf("the folder %s has no *.xspl files", path)
+	}
+	for i := range files {
+		files[i].Name = filepath.Join(path, files[i].Name)
+	}
+	return files, err
+}

@@ -1,0 +1,125 @@
+package demo
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"crypto/rand"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strconv"
+	"strings"
+	"syscall"
+
+	"github.com/heimdall-pdp/heimdall/pdp"
+	"github.com/heimdall-pdp/heimdall/xspl"
+)
+
+// server is heimdall serve, as a process of its own.
+type server struct {
+	url, token string
+	cmd        *exec.Cmd
+	// destroyed has the reason of each Destroy that the server logs as done.
+	destroyed chan string
+	// log may be read once listening is closed.
+	log       strings.Builder
+	listening chan string
+}
+
+const configuration = `data = "data"
+policies = "."
+listen = "127.0.0.1:0"
+
+[[container]]
+name = "gram"
+url = %q
+token_file = "gram.token"
+`
+
+var (
+	listeningLine = regexp.MustCompile(`msg=listening address=(\S+)`)
+	destroyedLine = regexp.MustCompile(`msg=action kind=destroy status=done .* reason=("(?:\\.|[^"\\])*")`)
+)
+
+func startServer(ctx context.Context, dir, containerURL string) (*server, error) {
+	s := &server{token: rand.Text(), destroyed: make(chan string, 10), listening: make(chan string, 1)}
+	for name, text := range map[string]string{"quota.xspl": quota, "gram.token": s.token, "heimdall.toml": fmt.Sprintf(configuration, containerURL)} {
+		if err := os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600); err != nil {
+			return nil, err
+		}
+	}
+	executable, err := os.Executable()
+	if err != nil {
+		return nil, err
+	}
+	s.cmd = exec.Command(executable, "serve", "--config", filepath.Join(dir, "heimdall.toml"))
+	log, err := s.cmd.StderrPipe()
+	if err == nil {
+		err = s.cmd.Start()
+	}
+	if err != nil {
+		return nil, fmt.Errorf("start the server: %w", err)
+	}
+	go s.follow(log)
+	address, err := receive(ctx, s.listening)
+	if address == "" {
+		return nil, errors.Join(errors.New("the server did not start"), err, s.stop())
+	}
+	s.url = "http://" + address
+	return s, nil
+}
+
+func (s *server) follow(log io.Reader) {
+	defer close(s.listening)
+	for lines := bufio.NewScanner(log); lines.Scan(); {
+		s.log.WriteString(lines.Text() + "\n")
+		if match := listeningLine.FindStringSubmatch(lines.Text()); match != nil {
+			s.listening <- match[1]
+		}
+		if match := destroyedLine.FindStringSubmatch(lines.Text()); match != nil {
+			reason, _ := strconv.Unquote(match[1])
+			s.destroyed <- reason
+		}
+	}
+}
+
+func (s *server) stop() error {
+	_ = s.cmd.Process.Signal(syscall.SIGTERM) // it may be gone already
+	for open := true; open; {
+		_, open = <-s.listening
+	}
+	if err := s.cmd.Wait(); err != nil {
+		return fmt.Errorf("the server failed: %w\n%s", err, s.log.String())
+	}
+	return nil
+}
+
+// explain returns what a submission would get now, with its reasons.
+func (s *server) explain(ctx context.Context, user string) (answer pdp.Answer, err error) {
+	event, err := xspl.NewEvent(xspl.SubmitJob, xspl.FieldUser.Text(user)).MarshalJSON()
+	if err != nil {
+		return answer, err
+	}
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, s.url+"/v1/check?explain=true", bytes.NewReader(event))
+	if err != nil {
+		return answer, err
+	}
+	request.Header.Set("Authorization", "Bearer "+s.token)
+	response, err := http.DefaultClient.Do(request)
+	if err != nil {
+		return answer, err
+	}
+	defer func() { _ = response.Body.Close() }()
+	if response.StatusCode != http.StatusOK {
+		return answer, fmt.Errorf("/v1/check answered %s", response.Status)
+	}
+	err = json.NewDecoder(response.Body).Decode(&answer)
+	return answer, err
+}

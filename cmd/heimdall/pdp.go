@@ -1,0 +1,39 @@
+package main
+
+import (
+	"log/slog"
+
+	"github.com/spf13/cobra"
+
+	"github.com/heimdall-pdp/heimdall/pdp"
+	"github.com/heimdall-pdp/heimdall/pdp/server"
+)
+
+// pdpCommand is the plugin process that serve starts.
+func pdpCommand() *cobra.Command {
+	var data string
+	var level slog.Level
+	settings := pdp.DefaultSettings()
+	cmd := &cobra.Command{
+		Use:    "pdp",
+		Hidden: true,
+		Args:   cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			log := slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: level}))
+			return server.Serve(cmd.Context(), data, settings, log)
+		},
+	}
+	cmd.Flags().StringVar(&data, "data", "", "")
+	cmd.Flags().TextVar(&level, "log-level", level, "")
+	cmd.Flags().StringSliceVar(&settings.Unjournaled, "unjournaled", settings.Unjournaled, "")
+	addDecisionFlags(cmd, &settings)
+	return cmd
+}
+
+func addDecisionFlags(cmd *cobra.Command, s *pdp.Settings) {
+	flags := cmd.Flags()
+	flags.TextVar(&s.Combine, "combine", s.Combine, "how policies combine, by `NAME`: deny-overrides, allow-overrides or first-applicable")
+	flags.TextVar(&s.NotApply, "not-apply", s.NotApply, "what becomes of a request that no policy applies to, by `NAME`: permit or refuse")
+	flags.DurationVar(&s.TicketTimeout, "ticket-timeout", s.TicketTimeout, "how long a submission without a job stays open")
+	flags.IntVar(&s.WorkLimit, "work-limit", s.WorkLimit, "events that a policy may scan for one decision; past that it is INDETERMINATE")
+}
