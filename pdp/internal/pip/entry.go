@@ -40,22 +40,15 @@ type verdict struct {
 
 func (j *verdict) final() bool { return j.until == xspl.Never && !j.watches }
 
-// judge works out where an event stands in its cell.
+// judge works out where an event stands in its cell; j must be zero.
 func (x *Index) judge(c *cell, e xspl.Event, j *verdict) {
 	t := x.trace(e, x.now)
-	*j = verdict{contribution: contribution{at: x.now}}
 	member, odd := x.admit(&t, c, j)
-	switch v := c.view; {
-	case odd || member && v.keeps == keepList:
-		j.listed = v.lists
-	case member:
-		var err error
-		j.each, err = t.each(v)
-		// A sum of rounded values follows no line.
-		odd = err != nil || j.each.rough || j.measure.rough
-		j.listed, j.counts = odd && v.lists, !odd && !j.each.value.Absent()
+	if member && c.view.keeps != keepList {
+		j.counts, odd = t.contribute(c.view, &j.contribution)
+		member = false
 	}
-	j.until = t.until
+	j.listed, j.until = (odd || member) && c.view.lists, t.until
 }
 
 // admit tries the view's steps; odd means that one would be an error.
@@ -66,13 +59,16 @@ func (x *Index) admit(t *tracer, c *cell, j *verdict) (member, odd bool) {
 		var passes, watches bool
 		var err error
 		switch t.until = xspl.Never; {
+		case s.byAge != nil:
+			passes = s.byAge.at(t).holds
 		case s.join != nil:
 			passes, watches = x.passes(s.join, c)
 		case s.condition != nil:
 			passes, err = t.holds(s.condition)
 		default:
-			j.measure, err = t.value(s.measure)
-			passes = !j.measure.value.Absent()
+			var m motion
+			m, err = t.value(s.measure)
+			passes = !m.value.Absent()
 		}
 		odd = err != nil || !passes && s.strict
 		// Out for good, unless an earlier step can turn into an error.
@@ -88,11 +84,32 @@ func (x *Index) admit(t *tracer, c *cell, j *verdict) (member, odd bool) {
 	return true, false
 }
 
-func (t *tracer) each(v *view) (motion, error) {
-	if v.each == nil {
-		return motion{value: xspl.Int(0)}, nil
+// contribute works out what a member adds. It is odd if that is an error, or
+// follows no line for being rounded.
+func (t *tracer) contribute(v *view, c *contribution) (counts, odd bool) {
+	if v.measure != nil {
+		m, _ := t.value(v.measure) // it has passed its step
+		if m.rough {
+			return false, true
+		}
+		c.measure = tallyOf(m, t.now()).atEpoch
 	}
-	return t.value(v.each)
+	switch {
+	case v.each == nil:
+		c.line.count = 1
+		return true, false
+	case v.keeps == keepValues || v.keeps == keepKeys:
+		var err error
+		c.value, err = t.scope.Value(v.each)
+		return err == nil && !c.value.Absent(), err != nil
+	case v.eachByAge != nil:
+		c.line = v.eachByAge.at(t).line
+		c.line.atEpoch = c.line.atEpoch.Sub(c.line.rate.Times(int64(t.scope.Member.Time)))
+		return true, false
+	}
+	m, err := t.value(v.each)
+	c.line, odd = tallyOf(m, t.now()), err != nil || m.rough
+	return !odd && !m.value.Absent(), odd
 }
 
 // advance brings a view, and those that it joins, up to now.
@@ -122,7 +139,7 @@ func (x *Index) cellKey(v *view, e xspl.Event) (ok bool) {
 
 func (x *Index) insert(v *view, change Change, keep func() *xspl.Event) {
 	x.own.Member = change.Event
-	for _, term := range v.filter {
+	for _, term := range v.unrouted {
 		if holds, _ := x.own.Holds(term); !holds {
 			return
 		}
@@ -146,7 +163,7 @@ func (x *Index) insert(v *view, change Change, keep func() *xspl.Event) {
 	if j.counts {
 		x.apply(c, &j.contribution, 1, false)
 	}
-	e.take(&j)
+	e.take(&j, x.now)
 }
 
 // attach makes a new entry known to its cell, its view and the keys it joins.
@@ -174,15 +191,15 @@ func (x *Index) revise(e *entry) {
 	if final {
 		x.drop(e)
 	} else {
-		e.take(&j)
+		e.take(&j, x.now)
 	}
 }
 
 // take records a verdict whose contribution has been applied.
-func (e *entry) take(j *verdict) {
+func (e *entry) take(j *verdict, now xspl.Time) {
 	switch {
 	case j.counts:
-		e.standing = standing(j.at)
+		e.standing = standing(now)
 	case j.listed:
 		e.list()
 	}
@@ -208,12 +225,9 @@ func (x *Index) retract(e *entry) {
 	switch e.standing = out; {
 	case was.counted():
 		// Working it out again as of then is cheaper than holding it.
-		v, with := e.cell.view, contribution{at: xspl.Time(was)}
-		t := x.trace(*e.row, with.at)
-		with.each, _ = t.each(v)
-		if v.measure != nil {
-			with.measure, _ = t.value(v.measure)
-		}
+		var with contribution
+		t := x.trace(*e.row, xspl.Time(was))
+		t.contribute(e.cell.view, &with)
 		x.apply(e.cell, &with, -1, false)
 	case was.listed():
 		c := e.cell.listCell()

@@ -77,7 +77,7 @@ func (x *Index) route(wanted func(*view) bool) {
 			past = append(past, condition)
 		}
 		if v.forgets {
-			condition.Terms = slices.DeleteFunc(slices.Clone(v.filter), func(term *policy.Expr) bool { return actionsOf(term) != nil })
+			condition.Terms = withoutActions(v.filter)
 			forgetting = append(forgetting, condition)
 		}
 	}

@@ -104,10 +104,13 @@ func (p *planner) query(e *policy.Expr) *query {
 		if v.lists = subset == 0; v.lists && (l.scans || l.risk < len(l.terms) || mayBeOdd(each) || mayBeOdd(l.measure)) {
 			v.need(append(slices.Clip(q.rest.Terms), e.Each)...)
 		}
-		q.views = append(q.views, p.share(v))
+		q.views, q.keyed = append(q.views, p.share(v)), append(q.keyed, l.keyed(subset))
 	}
 	p.visit(e.Each)
-	for _, t := range l.terms {
+	for i, t := range l.terms {
+		if t.role != residual && t.role != condition && (t.role != joined || t.whole.MayFail) {
+			q.prepared = append(q.prepared, i)
+		}
 		if t.role != joined || t.whole.MayFail || slices.Contains(q.rest.Terms, t.whole) {
 			p.visit(t.whole)
 		}
@@ -121,19 +124,15 @@ func mayBeOdd(e *policy.Expr) bool { return e != nil && (e.MayFail || sloped(e))
 // bits, of its exclusions.
 func (p *planner) draft(l *layout, subset int, keeps keeping, each *policy.Expr) *view {
 	v := &view{denied: l.set.Denied, keeps: keeps, each: each, measure: l.measure}
-	var excluded []grouping
+	for _, i := range l.keyed(subset) {
+		early := l.terms[i].role == group && i < l.risk
+		if v.groupBy = append(v.groupBy, grouping{l.terms[i].member, early || l.terms[i].role == exclusion}); early {
+			v.listDepth++
+		}
+	}
 	for i, t := range l.terms {
 		s := step{safeBefore: i <= l.risk}
 		switch t.role {
-		case group:
-			if v.groupBy = append(v.groupBy, grouping{t.member, i < l.risk}); i < l.risk {
-				v.listDepth++
-			}
-		case exclusion:
-			if subset&1 == 1 {
-				excluded = append(excluded, grouping{t.member, true})
-			}
-			subset >>= 1
 		case condition:
 			if s.condition = t.whole; i < l.risk && ofMemberAlone(t.whole) {
 				v.filter = append(v.filter, t.whole)
@@ -154,7 +153,6 @@ func (p *planner) draft(l *layout, subset int, keeps keeping, each *policy.Expr)
 			v.need(s.condition, s.measure)
 		}
 	}
-	v.groupBy = append(v.groupBy, excluded...)
 	v.need(each)
 	return v
 }
@@ -194,6 +192,13 @@ func (p *planner) share(v *view) *view {
 	v.id = fmt.Sprintf("%x", id.Sum(nil))
 	if shared := p.byID[v.id]; shared != nil {
 		return shared
+	}
+	v.eachByAge = traceByAge(v.each)
+	for i := range v.steps {
+		v.steps[i].byAge = traceByAge(v.steps[i].condition)
+	}
+	if v.unrouted = withoutActions(v.filter); len(v.unrouted) < len(v.filter)-1 {
+		v.unrouted = v.filter // routing goes by one of several
 	}
 	v.cells, v.provisional = map[string]*cell{}, map[uint64]*entry{}
 	p.byID[v.id], p.views = v, append(p.views, v)

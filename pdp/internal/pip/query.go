@@ -24,6 +24,10 @@ type query struct {
 	// reach counts the events that get as far as a term whose other side can
 	// fail. That failure is an error only if there are any.
 	reach map[int]*query
+	// prepared are the terms with a side to evaluate for each decision, and
+	// keyed, for each view, those whose values make its keys.
+	prepared []int
+	keyed    [][]int
 	// rate is how fast the measures in the views' trees move.
 	rate decimal.Sum
 
@@ -84,19 +88,21 @@ func (x *Index) run(s *eval.Scope, q *query) {
 func (x *Index) choose(s *eval.Scope, q *query) error {
 	q.cells, q.listed, q.low, q.high = q.cells[:0], q.listed[:0], lowest, highest
 	empty := false
-	for i := 0; i < len(q.terms) && !empty; i++ {
+	for _, i := range q.prepared {
 		possible, err := x.prepare(s, q, i)
 		if err != nil {
 			return x.reached(s, q.reach[i], err)
 		}
 		if empty = !possible; empty && i < q.risk {
 			return nil
+		} else if empty {
+			break
 		}
 	}
 	for subset, v := range q.views {
 		x.advance(v)
 		if !empty {
-			if err := x.gather(q, v, subset, len(v.groupBy)); err != nil {
+			if err := x.gather(q, subset, len(v.groupBy)); err != nil {
 				return err
 			}
 		}
@@ -127,9 +133,7 @@ func (x *Index) prepare(s *eval.Scope, q *query, i int) (possible bool, err erro
 	case guard:
 		return s.Holds(t.whole)
 	case joined:
-		if t.whole.MayFail {
-			_, err = x.Contains(s, t.test, xspl.Value{})
-		}
+		_, err = x.Contains(s, t.test, xspl.Value{})
 	case group, exclusion:
 		v, err := s.Operand(t.test, t.side)
 		q.values[i] = choices(q.values[i][:0], t.test.Op, v)
@@ -175,40 +179,25 @@ func (q *query) narrow(op policy.Op, limit decimal.Sum) {
 }
 
 // gather appends to q.cells those of a view for every choice of its first keys.
-func (x *Index) gather(q *query, v *view, subset, depth int) error {
-	keys := make([][]xspl.Value, 0, 8)
-	for i := range q.terms {
-		if q.terms[i].role == group {
-			keys = append(keys, q.values[i])
-		}
-	}
-	for i, rest := 0, subset; rest != 0; i++ {
-		if q.terms[i].role == exclusion {
-			if rest&1 == 1 {
-				keys = append(keys, q.values[i])
-			}
-			rest >>= 1
-		}
-	}
-	keys = keys[:depth]
-	combinations := 1
-	for _, values := range keys {
-		combinations = min(combinations*len(values), math.MaxInt32)
+func (x *Index) gather(q *query, subset, depth int) error {
+	keyed, combinations := q.keyed[subset][:depth], 1
+	for _, i := range keyed {
+		combinations = min(combinations*len(q.values[i]), math.MaxInt32)
 	}
 	if err := x.charge(q, max(0, combinations-1)); err != nil {
 		return err
 	}
 	for n := range combinations {
-		x.key = x.key[:0]
-		for _, values := range keys {
-			if len(values) == 1 {
-				x.key = values[0].AppendKey(x.key)
-				continue
+		key := x.key[:0]
+		for _, i := range keyed {
+			if values := q.values[i]; len(values) == 1 {
+				key = values[0].AppendKey(key)
+			} else {
+				key, n = values[n%len(values)].AppendKey(key), n/len(values)
 			}
-			x.key = values[n%len(values)].AppendKey(x.key)
-			n /= len(values)
 		}
-		if c := v.cells[string(x.key)]; c != nil {
+		x.key = key
+		if c := q.views[subset].cells[string(key)]; c != nil {
 			q.cells = append(q.cells, signedCell{c, 1 - 2*int64(bits.OnesCount(uint(subset))&1)})
 		}
 	}
@@ -230,7 +219,7 @@ func (x *Index) scan(s *eval.Scope, q *query, empty bool) error {
 	v, counted := q.views[0], len(q.cells)
 	listing := q.cells
 	if empty || v.listDepth < len(v.groupBy) {
-		if err := x.gather(q, v, 0, v.listDepth); err != nil {
+		if err := x.gather(q, 0, v.listDepth); err != nil {
 			return err
 		}
 		listing, q.cells = q.cells[counted:], q.cells[:counted]

@@ -2,6 +2,7 @@ package pip
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/heimdall-pdp/heimdall/xspl"
@@ -57,6 +58,10 @@ func actionsOf(term *policy.Expr) []xspl.Value {
 		return values
 	}
 	return nil
+}
+
+func withoutActions(terms []*policy.Expr) []*policy.Expr {
+	return slices.DeleteFunc(slices.Clone(terms), func(term *policy.Expr) bool { return actionsOf(term) != nil })
 }
 
 func isJob(e *policy.Expr) bool { return e.Op == policy.Member && e.Field == xspl.FieldJob }

@@ -203,6 +203,24 @@ func (l *layout) ofJobsOnly() bool {
 	})
 }
 
+// keyed returns the terms whose keys group a view: the groups, and then a
+// subset, given as bits, of the exclusions.
+func (l *layout) keyed(subset int) []int {
+	var groups, excluded []int
+	for i, t := range l.terms {
+		switch t.role {
+		case group:
+			groups = append(groups, i)
+		case exclusion:
+			if subset&1 == 1 {
+				excluded = append(excluded, i)
+			}
+			subset >>= 1
+		}
+	}
+	return append(groups, excluded...)
+}
+
 // rest returns the terms that a listed event has still to pass.
 func (l *layout) rest() *policy.Set {
 	rest := &policy.Set{Binds: l.set.Binds}

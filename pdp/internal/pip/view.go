@@ -29,15 +29,18 @@ type view struct {
 	denied bool
 	// filter is tried once, as an event arrives.
 	filter []*policy.Expr
+	// unrouted is the filter without the term that routing has seen to.
+	unrouted []*policy.Expr
 	// groupBy gives the key of an event's cell.
 	groupBy []grouping
 	// steps are tried whenever the event's standing is worked out.
 	steps []step
 	// joins and measure are those among the steps.
-	joins   []*join
-	measure *policy.Expr
-	each    *policy.Expr
-	keeps   keeping
+	joins     []*join
+	measure   *policy.Expr
+	each      *policy.Expr
+	eachByAge byAge
+	keeps     keeping
 
 	// lists makes the view list the events that would be an error. They go to
 	// the cell of their first listDepth keys, since the error comes before the
@@ -65,6 +68,7 @@ type grouping struct {
 // step is a condition, a measure that must have a value, or a join.
 type step struct {
 	condition *policy.Expr
+	byAge     byAge
 	measure   *policy.Expr
 	strict    bool // an absent measure is an error
 	join      *join
@@ -127,8 +131,10 @@ func (c *cell) listCell() *cell {
 
 // contribution is what a member adds to its cell.
 type contribution struct {
-	each, measure motion
-	at            xspl.Time
+	// value is for views that keep values or keys, and line for the others.
+	value   xspl.Value
+	line    tally
+	measure decimal.Sum // as of time 0
 }
 
 // apply adds a contribution, or with a negative sign retracts it. A permanent
@@ -136,21 +142,21 @@ type contribution struct {
 func (x *Index) apply(c *cell, with *contribution, sign int64, permanent bool) {
 	switch v := c.view; v.keeps {
 	case keepTally:
-		c.tally.add(new(tallyOf(with.each, with.at)), sign)
+		c.tally.add(&with.line, sign)
 	case keepRanged:
-		c.tree = c.tree.with(tallyOf(with.measure, with.at).atEpoch, new(tallyOf(with.each, with.at)), sign)
+		c.tree = c.tree.with(with.measure, &with.line, sign)
 	case keepLeast, keepGreatest:
-		c.order(tallyOf(with.each, with.at).atEpoch, sign, permanent && v.extremeOnly)
+		c.order(with.line.atEpoch, sign, permanent && v.extremeOnly)
 	case keepValues:
 		if c.values == nil {
 			c.values = map[string]int64{}
 		}
-		key := string(with.each.value.AppendKey(x.key[:0]))
+		key := string(with.value.AppendKey(x.key[:0]))
 		if c.values[key] += sign; c.values[key] == 0 {
 			delete(c.values, key)
 		}
 	case keepKeys:
-		x.applyKey(c, with.each.value, sign, permanent)
+		x.applyKey(c, with.value, sign, permanent)
 	}
 }
 
