@@ -6,7 +6,10 @@ BIN := $(CURDIR)/bin
 LINT_VERSION := v2.15.0
 LINT := $(BIN)/golangci-lint-$(LINT_VERSION)
 
-.PHONY: build test lint generate
+# The benchmark is a module of its own, which keeps its peers out of go.mod.
+BENCH := integration/bench
+
+.PHONY: build test test-bench bench lint generate
 
 build:
 	CGO_ENABLED=0 go build -o heimdall ./cmd/heimdall
@@ -14,9 +17,20 @@ build:
 test:
 	go test $(RACE) ./...
 
+# SQLite, one of the peers, needs a C compiler.
+test-bench:
+	go -C $(BENCH) test ./...
+
+# make bench ARGS=-h lists the options. Their paths start at this folder.
+bench:
+	go -C $(BENCH) build -o $(BIN)/bench .
+	@$(BIN)/bench $(ARGS)
+
 lint: $(LINT)
 	go vet ./...
 	$(LINT) run
+	go -C $(BENCH) vet ./...
+	cd $(BENCH) && $(LINT) run
 
 $(LINT):
 	GOBIN=$(BIN) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
