@@ -2,8 +2,12 @@ package host
 
 import (
 	"context"
+	"fmt"
 	"io"
+	"os"
 	"os/exec"
+
+	goplugin "github.com/hashicorp/go-plugin"
 
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pdp/plugin"
@@ -27,10 +31,29 @@ type Launcher func(context.Context) (Process, error)
 // Command launches a program with its arguments, whose log goes to log.
 func Command(argv []string, log io.Writer) Launcher {
 	return func(ctx context.Context) (Process, error) {
-		client, err := plugin.Start(ctx, exec.Command(argv[0], argv[1:]...), log)
+		dir, err := socketDir()
+		if err != nil {
+			return nil, fmt.Errorf("make a folder for the PDP's socket: %w", err)
+		}
+		// The one connection lasts as long as the process. Without its file,
+		// nobody else can connect, and a kill leaves nothing behind.
+		defer func() { _ = os.RemoveAll(dir) }()
+		cmd := exec.Command(argv[0], argv[1:]...)
+		cmd.Env = append(os.Environ(), goplugin.EnvUnixSocketDir+"="+dir)
+		client, err := plugin.Start(ctx, cmd, log)
 		if err != nil {
 			return nil, err
 		}
 		return client, nil
 	}
+}
+
+func socketDir() (string, error) {
+	// A socket's path may have 103 bytes, of which the two random names take 36.
+	const longestParent = 67
+	parent := os.TempDir()
+	if len(parent) > longestParent {
+		parent = "/tmp"
+	}
+	return os.MkdirTemp(parent, "heimdall")
 }
