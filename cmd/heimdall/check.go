@@ -3,8 +3,10 @@ package main
 import (
 	"fmt"
 	"io"
+	"math"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -24,10 +26,8 @@ func checkCommand() *cobra.Command {
 
 The files, and the *.xspl files in any folders, are checked as one deployment.
 The exit status is 1 if there are errors.`,
+		Args: arguments(math.MaxInt, "give the policy files to check"),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			if len(args) == 0 {
-				return usageError(cmd, "give the policy files to check")
-			}
 			program, err := loadPolicies(args, cmd.OutOrStdout())
 			if err != nil {
 				return err
@@ -63,7 +63,12 @@ func loadPolicies(paths []string, diagnosticsTo io.Writer) (*policy.Program, err
 		if err != nil {
 			return nil, err
 		}
-		files = append(files, found...)
+		for _, file := range found {
+			// A file that is named and is in a named folder too would clash with itself.
+			if !slices.ContainsFunc(files, func(f pdp.File) bool { return filepath.Clean(f.Name) == filepath.Clean(file.Name) }) {
+				files = append(files, file)
+			}
+		}
 	}
 	program, diagnostics := repository.Check(files)
 	if len(diagnostics) > 0 {

@@ -30,9 +30,4 @@ Nothing is printed unless the whole trace can be read.`,
 	}
 }
 
-func oneTrace(cmd *cobra.Command, args []string) error {
-	if len(args) != 1 {
-		return usageError(cmd, "give one trace, or - for standard input")
-	}
-	return nil
-}
+var oneTrace = arguments(1, "give one trace, or - for standard input")

@@ -1,6 +1,8 @@
 package main
 
 import (
+	"cmp"
+	"context"
 	"os"
 	"os/signal"
 	"syscall"
@@ -16,11 +18,13 @@ func demoCommand() *cobra.Command {
 		Short: "Watch a quota admit, destroy and refuse jobs",
 		Long: `Start a server and a mock GT4 container on loopback, run a user's jobs into a
 quota of seconds, and clean up. It takes about ten seconds.`,
-		Args: cobra.NoArgs,
+		Args: noArguments,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
+			// A closed terminal or pipe must not end us before we have cleaned up.
+			ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGPIPE)
 			defer stop()
-			return demo.Run(ctx, cmd.OutOrStdout())
+			err := demo.Run(ctx, cmd.OutOrStdout())
+			return cmp.Or(context.Cause(ctx), err)
 		},
 	}
 }

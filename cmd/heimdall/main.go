@@ -18,13 +18,32 @@ func usageError(cmd *cobra.Command, text string) error {
 	return fmt.Errorf("%s (see %s --help)", text, cmd.CommandPath())
 }
 
+// arguments takes from one to most arguments, and says what is wanted otherwise.
+func arguments(most int, wanted string) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		if len(args) == 0 || len(args) > most {
+			return usageError(cmd, wanted)
+		}
+		return nil
+	}
+}
+
+func noArguments(cmd *cobra.Command, args []string) error {
+	if len(args) > 0 {
+		return usageError(cmd, fmt.Sprintf("unexpected argument %q", args[0]))
+	}
+	return nil
+}
+
 func main() {
 	root := &cobra.Command{
 		Use:           "heimdall",
 		Short:         "A policy engine for grids and clusters whose rules read the past",
+		Version:       version(),
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
+	root.SetVersionTemplate("{{.Version}}\n")
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error { return usageError(cmd, err.Error()) })
 	root.AddCommand(demoCommand(), checkCommand(), replayCommand(), convertCommand(), serveCommand(), mockGRAMCommand(), versionCommand(), pdpCommand())
 	if err := root.ExecuteContext(context.Background()); err != nil {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"net"
 	"net/http"
 	"os"
@@ -33,7 +34,7 @@ It runs no programs: "/bin/sleep N" is active for N seconds, /bin/false fails,
 and any other job is done at once. Its callers are not authenticated.`,
 		Example: `  heimdall mock-gram --token-file gram.token
   heimdall mock-gram submit --user "/O=Grid/CN=Alice" --count 4 /bin/sleep 30`,
-		Args: cobra.NoArgs,
+		Args: noArguments,
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
 			if tokenFile != "" {
 				if config.Token, err = readMockToken(tokenFile); err != nil {
@@ -121,7 +122,7 @@ func mockSubmitCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "submit [flags] EXECUTABLE [ARGUMENT...]",
 		Short: "Submit a job and print its id",
-		Args:  cobra.MinimumNArgs(1),
+		Args:  arguments(math.MaxInt, "give the job's executable"),
 	}
 	cmd.Flags().SetInterspersed(false) // what follows the executable is its own
 	cmd.Flags().Int64Var(&count, "count", 1, "`N` CPUs")
@@ -140,8 +141,10 @@ func mockSubmitCommand() *cobra.Command {
 	})
 }
 
+var oneJob = arguments(1, "give one job's id, as submit printed it")
+
 func mockStateCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "state ID", Short: "Print a job's state", Args: cobra.ExactArgs(1)}
+	cmd := &cobra.Command{Use: "state ID", Short: "Print a job's state", Args: oneJob}
 	return mockClientCommand(cmd, func(ctx context.Context, client mockgram.Client, args []string) (string, error) {
 		state, err := client.State(ctx, args[0])
 		return string(state), err
@@ -149,7 +152,7 @@ func mockStateCommand() *cobra.Command {
 }
 
 func mockDestroyCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "destroy ID", Short: "Cancel a job and remove it", Args: cobra.ExactArgs(1)}
+	cmd := &cobra.Command{Use: "destroy ID", Short: "Cancel a job and remove it", Args: oneJob}
 	return mockClientCommand(cmd, func(ctx context.Context, client mockgram.Client, args []string) (string, error) {
 		return "destroyed", client.Destroy(ctx, args[0])
 	})

@@ -17,7 +17,7 @@ func pdpCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:    "pdp",
 		Hidden: true,
-		Args:   cobra.NoArgs,
+		Args:   noArguments,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			log := slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: level}))
 			return server.Serve(cmd.Context(), data, settings, log)

@@ -2,6 +2,7 @@ package main
 
 import (
 	"errors"
+	"fmt"
 	"io"
 
 	"github.com/spf13/cobra"
@@ -33,6 +34,9 @@ Nothing is printed unless the whole trace can be read.`,
 			program, err := loadPolicies(policies, cmd.ErrOrStderr())
 			if err != nil {
 				return err
+			}
+			if len(program.Policies) == 0 {
+				_, _ = fmt.Fprintln(cmd.ErrOrStderr(), "heimdall: warning: the files hold no policy, so every request is NOT_APPLY")
 			}
 			t, err := trace.Open(args[0], cmd.InOrStdin())
 			if err != nil {

@@ -29,7 +29,7 @@ configuration file, for which --print-config prints a commented example.
 
 SIGHUP reloads the policies at once. SIGINT and SIGTERM stop the server when
 the requests under way are answered.`,
-		Args: cobra.NoArgs,
+		Args: noArguments,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if printConfig {
 				_, err := io.WriteString(cmd.OutOrStdout(), config.Example)

@@ -60,6 +60,7 @@ func startServer(ctx context.Context, dir, containerURL string) (*server, error)
 		return nil, err
 	}
 	s.cmd = exec.Command(executable, "serve", "--config", filepath.Join(dir, "heimdall.toml"))
+	s.cmd.SysProcAttr = childAttributes()
 	log, err := s.cmd.StderrPipe()
 	if err == nil {
 		err = s.cmd.Start()
