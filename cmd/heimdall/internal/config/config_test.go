@@ -76,7 +76,7 @@ func TestTheExampleLoadsWithEverythingSwitchedOn(t *testing.T) {
 	text := regexp.MustCompile(`(?m)^#([a-z\[])`).ReplaceAllString(Example, "$1")
 	want := plain()
 	want.PDPCommand = []string{
-		"heimdall", "pdp", "--combine=deny-overrides", "--data=etc/data", "--not-apply=permit", "--ticket-timeout=5m",
+		"heimdall", "pdp", "--combine=deny-overrides", "--data=etc/data", "--log-level=INFO", "--not-apply=permit", "--ticket-timeout=5m0s",
 		"--unjournaled=getResourceProperty,getMultipleResourceProperties,queryResourceProperties", "--work-limit=1000000",
 	}
 	want.Callers = []pep.Caller{
@@ -97,7 +97,7 @@ func TestTheExampleLoadsWithEverythingSwitchedOn(t *testing.T) {
 func TestFlagsBeatTheFile(t *testing.T) {
 	wantConfig(t, pep.Config{
 		DataDir: "here", PoliciesDir: "/srv/policies", Listen: ":9", DecisionTimeout: time.Minute, LogLevel: slog.LevelWarn,
-		PDPCommand: []string{"heimdall", "pdp", "--combine=deny-overrides", "--data=here", "--not-apply=refuse", "--unjournaled="},
+		PDPCommand: []string{"heimdall", "pdp", "--combine=deny-overrides", "--data=here", "--log-level=WARN", "--not-apply=refuse", "--unjournaled="},
 		Callers:    []pep.Caller{{Name: "p", Role: pep.Bridge, TokenFile: "etc/portal.token", AdmitOnFailure: true}},
 	}, `
 data = "there"
