@@ -7,6 +7,8 @@
 package check
 
 import (
+	"regexp"
+
 	"github.com/heimdall-pdp/heimdall/xspl"
 	"github.com/heimdall-pdp/heimdall/xspl/internal/syntax"
 	"github.com/heimdall-pdp/heimdall/xspl/policy"
@@ -25,6 +27,10 @@ type checker struct {
 	facts       map[*policy.Expr]facts
 	policies    map[string]policy.Place
 	declaredAt  map[declared]policy.Place
+	patterns    map[string]*regexp.Regexp
+	// The work done so far, each kind against its limit.
+	depth, writtenOut, spelling int
+	tooDeep                     bool
 }
 
 // fileChecker checks one file.
@@ -34,6 +40,13 @@ type fileChecker struct {
 	// actions and fields are the built-in ones and those that this file declares.
 	actions map[string]string
 	fields  map[xspl.Field]xspl.Kind
+	// ownOutcome holds if the file gives an action of its own that field.
+	ownOutcome bool
+	// lost are the names that a syntax error may have kept from being defined.
+	lost map[string]bool
+	// folded and outcomes hold what has been compared with an action or an outcome.
+	folded   map[*policy.Expr]*policy.Expr
+	outcomes map[*policy.Expr]bool
 }
 
 // Files checks files that are to be deployed together. The program is nil if
@@ -44,13 +57,15 @@ func Files(files ...File) (*policy.Program, Diagnostics) {
 		facts:      map[*policy.Expr]facts{},
 		policies:   map[string]policy.Place{},
 		declaredAt: map[declared]policy.Place{},
+		patterns:   map[string]*regexp.Regexp{},
 	}
 	for _, file := range files {
 		first := len(c.diagnostics)
-		(&fileChecker{checker: c, source: newSource(file)}).file()
+		f := &fileChecker{checker: c, source: newSource(file), folded: map[*policy.Expr]*policy.Expr{}, outcomes: map[*policy.Expr]bool{}}
+		f.file()
 		c.diagnostics = append(c.diagnostics[:first], c.diagnostics[first:].inOrder()...)
 	}
-	if c.diagnostics.Err() != nil {
+	if c.diagnostics.errors() > 0 {
 		return nil, c.diagnostics
 	}
 	return c.program, c.diagnostics
@@ -61,6 +76,7 @@ func (c *fileChecker) file() {
 	for _, err := range errs {
 		c.errorf(err.Span, "%s", err.Message)
 	}
+	c.lost = tree.Lost
 	c.declare(tree.Declarations)
 	scope := c.newScope(nil, tree.Definitions)
 	for _, p := range tree.Policies {

@@ -28,8 +28,8 @@ func (c *fileChecker) declare(declarations []*syntax.Declaration) {
 		name := xspl.FoldAction(d.Name.Text)
 		action := c.program.Schema[name]
 		switch {
-		case name == "":
-			c.errorf(d.Name, "an action needs a name")
+		case name == "" || len(name) > syntax.MaxName:
+			c.errorf(d.Name, "an action needs a name, of at most %d bytes", syntax.MaxName)
 			continue
 		case action == nil:
 			action = &policy.Declaration{Name: d.Name.Text, Fact: d.Fact, Fields: policy.CommonFields()}
@@ -52,22 +52,24 @@ func (c *fileChecker) declareField(action *policy.Declaration, d syntax.FieldDec
 	key := declared{xspl.FoldAction(action.Name), field}
 	kind, known := fieldTypes[strings.ToLower(d.Type.Text)]
 	switch earlier, taken := action.Fields[field]; {
+	case d.Type.Text == "":
 	case !known:
-		c.errorf(d.Type, "unknown type %s%s; the types are string, number, bool and list", d.Type.Text, suggestion(d.Type.Text, maps.Keys(fieldTypes)))
-	case field == "author" || field == "target":
+		c.errorf(d.Type, "unknown type %s%s; the types are string, number, bool and list", d.Type.Text, suggestion(c, d.Type.Text, maps.Keys(fieldTypes)))
+	case isObject(d.Name.Text):
 		c.errorf(d.Name, "%s is an object, and its members need no declaration", field)
 	case taken && earlier != kind:
 		c.errorf(d.Name, "field %s of %s is %s (%s), and cannot also be %s", field, action.Name, earlier, c.origin(key), kind)
-		return
 	case !taken:
 		action.Fields[field] = kind
 		c.declaredAt[key] = c.place(d.Name.Start)
 	}
 	// Actions that disagree on a field leave its type to each event.
-	if other, seen := c.fields[field]; seen && other != kind {
-		kind = policy.Dynamic
+	if other, seen := c.fields[field]; !seen {
+		c.fields[field] = kind
+	} else if other != kind && other != xspl.KindInstant {
+		c.fields[field] = policy.Dynamic
 	}
-	c.fields[field] = kind
+	c.ownOutcome = c.ownOutcome || field == xspl.FieldOutcome && action.Name != xspl.JobConcluded
 }
 
 func (c *fileChecker) origin(d declared) string {

@@ -7,6 +7,9 @@ import (
 	"slices"
 	"strings"
 	"unicode"
+	"unicode/utf8"
+
+	"golang.org/x/text/width"
 
 	"github.com/heimdall-pdp/heimdall/xspl/internal/syntax"
 	"github.com/heimdall-pdp/heimdall/xspl/policy"
@@ -33,17 +36,40 @@ const excerptWidth = 120
 
 // Excerpt returns the line, and under it carets that mark the stretch.
 func (d Diagnostic) Excerpt() string {
-	line := []rune(strings.Map(printable, d.Line))
-	column := min(d.Place.Column-1, len(line))
-	before, after := line[max(0, column-excerptWidth):column], line[column:min(len(line), column+excerptWidth)]
-	indent := strings.Map(func(r rune) rune {
-		if r == '\t' {
-			return r
+	var line, marks strings.Builder
+	column, marked := 0, len(d.Text)
+	for rest := d.Line; rest != "" && column < d.Place.Column+excerptWidth-1; {
+		r, size := utf8.DecodeRuneInString(rest)
+		rest = rest[size:]
+		switch column++; {
+		case column < d.Place.Column-excerptWidth:
+			continue
+		case column < d.Place.Column && r == '\t':
+			marks.WriteRune(r)
+		case column < d.Place.Column:
+			marks.WriteString(strings.Repeat(" ", cells(r)))
+		case marked > 0:
+			marks.WriteString(strings.Repeat("^", cells(r)))
+			marked -= size
 		}
-		return ' '
-	}, string(before))
-	carets := strings.Repeat("^", max(1, min(len([]rune(d.Text)), len(after))))
-	return "    " + string(before) + string(after) + "\n    " + indent + carets
+		line.WriteRune(printable(r))
+	}
+	if !strings.HasSuffix(marks.String(), "^") {
+		marks.WriteByte('^')
+	}
+	return "    " + line.String() + "\n    " + marks.String()
+}
+
+// cells returns how wide a terminal draws r.
+func cells(r rune) int {
+	switch kind := width.LookupRune(r).Kind(); {
+	case unicode.In(r, unicode.Mn, unicode.Cf):
+		return 0
+	case kind == width.EastAsianWide || kind == width.EastAsianFullwidth:
+		return 2
+	default:
+		return 1
+	}
 }
 
 // printable keeps a file's control characters from acting on a terminal.
@@ -60,11 +86,18 @@ type Diagnostics []Diagnostic
 // maxShown caps the report on a file that is not xSPL at all.
 const maxShown = 100
 
-// String returns each diagnostic with its excerpt.
+// String returns each diagnostic with its excerpt. Of very many it gives the
+// first, and leaves out warnings before errors.
 func (ds Diagnostics) String() string {
 	var lines []string
-	for _, d := range ds[:min(len(ds), maxShown)] {
-		lines = append(lines, d.String(), d.Excerpt())
+	spare := maxShown - ds.errors()
+	for _, d := range ds {
+		if d.Warning {
+			spare--
+		}
+		if len(lines) < 2*maxShown && (!d.Warning || spare >= 0) {
+			lines = append(lines, d.String(), d.Excerpt())
+		}
 	}
 	if len(ds) > maxShown {
 		lines = append(lines, fmt.Sprintf("and %d more", len(ds)-maxShown))
@@ -72,9 +105,18 @@ func (ds Diagnostics) String() string {
 	return strings.Join(lines, "\n")
 }
 
+func (ds Diagnostics) errors() (count int) {
+	for _, d := range ds {
+		if !d.Warning {
+			count++
+		}
+	}
+	return count
+}
+
 // Err returns an error that lists all of ds, if any is not a warning.
 func (ds Diagnostics) Err() error {
-	if slices.ContainsFunc(ds, func(d Diagnostic) bool { return !d.Warning }) {
+	if ds.errors() > 0 {
 		return errors.New(ds.String())
 	}
 	return nil
@@ -90,7 +132,7 @@ func (ds Diagnostics) inOrder() Diagnostics {
 }
 
 func (c *fileChecker) report(at policy.Source, warning bool, message string) {
-	c.diagnostics = append(c.diagnostics, Diagnostic{Source: at, Warning: warning, Message: message})
+	c.diagnostics = append(c.diagnostics, Diagnostic{Source: at, Warning: warning, Message: strings.Map(printable, message)})
 }
 
 func (c *fileChecker) errorf(at syntax.Expr, format string, args ...any) {

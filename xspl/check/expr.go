@@ -1,10 +1,6 @@
 package check
 
 import (
-	"maps"
-	"regexp"
-	"strings"
-
 	"github.com/heimdall-pdp/heimdall/xspl"
 	"github.com/heimdall-pdp/heimdall/xspl/internal/syntax"
 	"github.com/heimdall-pdp/heimdall/xspl/policy"
@@ -12,6 +8,10 @@ import (
 
 // operand checks syntax that may be a set as well as a value.
 func (c *fileChecker) operand(x context, n syntax.Expr, wanted string) operand {
+	if !c.descend(n) {
+		return operand{}
+	}
+	defer c.ascend()
 	switch n := syntax.Unparen(n).(type) {
 	case *syntax.Name:
 		return c.name(x, n, wanted)
@@ -46,7 +46,7 @@ func (c *fileChecker) scalar(x context, n syntax.Expr) *policy.Expr {
 	case *syntax.Bool:
 		return c.constant(xspl.Bool(n.Value), at)
 	case *syntax.List:
-		return c.node(&policy.Expr{Op: policy.List, Type: xspl.KindList, Source: at}, c.values(x, n.Elements)...)
+		return c.list(at, c.values(x, n.Elements))
 	case *syntax.Quantity:
 		unit := policy.Duration
 		if n.Unit.Size {
@@ -63,6 +63,8 @@ func (c *fileChecker) scalar(x context, n syntax.Expr) *policy.Expr {
 		return c.binary(x, n, at)
 	case *syntax.Call:
 		return c.call(x, n, at)
+	case *syntax.Labelled:
+		return c.reject(c.sourceOf(n.Label), "arguments go by their order, and have no names")
 	default:
 		return nil
 	}
@@ -78,6 +80,10 @@ func (c *fileChecker) values(x context, nodes []syntax.Expr) []*policy.Expr {
 
 func (c *fileChecker) constant(v xspl.Value, at policy.Source) *policy.Expr {
 	return c.node(&policy.Expr{Op: policy.Constant, Value: v, Type: v.Kind(), Source: at})
+}
+
+func (c *fileChecker) list(at policy.Source, elements []*policy.Expr) *policy.Expr {
+	return c.node(&policy.Expr{Op: policy.List, Type: xspl.KindList, Source: at}, elements...)
 }
 
 // wrap applies an op that the author did not write.
@@ -126,79 +132,4 @@ func (c *fileChecker) condition(x context, n syntax.Expr) *policy.Expr {
 	default:
 		return c.node(&policy.Expr{Op: policy.Truth, Type: xspl.KindBool, Strict: x.strict, Source: e.Source}, e)
 	}
-}
-
-// arities are the functions, with how many arguments each takes.
-var arities = map[string]int{"MIN": 2, "MAX": 2, "IF": 3, "MATCHES": 2}
-
-func (c *fileChecker) call(x context, n *syntax.Call, at policy.Source) *policy.Expr {
-	if method, ok := n.Function.(*syntax.Select); ok {
-		return c.aggregateCall(x, method, n.Args, at)
-	}
-	function, ok := n.Function.(*syntax.Name)
-	if !ok {
-		return c.reject(c.sourceOf(n.Function), "this is not a function")
-	}
-	name := strings.ToUpper(function.Text)
-	switch arity, known := arities[name]; {
-	case !known:
-		return c.reject(c.sourceOf(function), "unknown function %s%s", function.Text, suggestion(name, maps.Keys(arities)))
-	case len(n.Args) != arity:
-		return c.reject(at, "%s takes %d arguments, not %d", name, arity, len(n.Args))
-	case name == "IF":
-		return c.choice(policy.If, at, c.condition(x, n.Args[0]), c.value(x, n.Args[1]), c.value(x, n.Args[2]))
-	case name == "MATCHES":
-		return c.matches(at, c.value(x, n.Args[0]), c.value(x, n.Args[1]))
-	}
-	op := policy.Min
-	if name == "MAX" {
-		op = policy.Max
-	}
-	return c.choice(op, at, c.quantity(c.value(x, n.Args[0]), name), c.quantity(c.value(x, n.Args[1]), name))
-}
-
-// choice builds an op whose value is one of its last two operands.
-func (c *fileChecker) choice(op policy.Op, at policy.Source, args ...*policy.Expr) *policy.Expr {
-	a, b := args[len(args)-2], args[len(args)-1]
-	if a == nil || b == nil {
-		return nil
-	}
-	if !compatible(a.Type, b.Type) {
-		return c.reject(at, "the alternatives must be of one type, but are %s and %s", nameOf(a.Type), nameOf(b.Type))
-	}
-	return c.node(&policy.Expr{Op: op, Type: min(a.Type, b.Type), Source: at}, args...)
-}
-
-func compatible(a, b xspl.Kind) bool {
-	return a == b || min(a, b) == policy.Dynamic && max(a, b) != xspl.KindInstant
-}
-
-func nameOf(kind xspl.Kind) string {
-	if kind == policy.Dynamic {
-		return "a value that is no point in time"
-	}
-	return kind.String()
-}
-
-func (c *fileChecker) matches(at policy.Source, text, pattern *policy.Expr) *policy.Expr {
-	for _, arg := range []*policy.Expr{text, pattern} {
-		if arg == nil {
-			return nil
-		}
-		if !compatible(arg.Type, xspl.KindString) {
-			return c.reject(arg.Source, "MATCHES needs a string, but this is %s", arg.Type)
-		}
-	}
-	e := &policy.Expr{Op: policy.Matches, Type: xspl.KindBool, Source: at}
-	if constant := pattern.Resolved(); constant.Op == policy.Constant {
-		source := constant.Value.Text()
-		var err error
-		if e.Pattern, err = regexp.Compile(source); err != nil {
-			return c.reject(pattern.Source, "%v", err)
-		}
-		if isAction(text) {
-			e.Pattern, _ = regexp.Compile("(?i)" + source)
-		}
-	}
-	return c.node(e, text, pattern)
 }

@@ -1,8 +1,7 @@
 package check
 
 import (
-	"maps"
-	"slices"
+	"cmp"
 	"strings"
 
 	"github.com/heimdall-pdp/heimdall/xspl"
@@ -37,13 +36,20 @@ func (c *fileChecker) path(x context, n syntax.Expr) operand {
 	switch base := base.(type) {
 	case *syntax.Member:
 		if !x.inSet {
-			return operand{value: c.reject(at, "a leading dot names the member of a set, and there is none here; did you mean ce%s?", at.Text)}
+			const format = "a leading dot names the member of a set, and there is none here; did you mean %s.%s?"
+			return operand{value: c.reject(at, format, cmp.Or(x.variable, currentEvent), steps[0].Text)}
 		}
 		return operand{value: c.field(x, policy.Member, steps, at)}
 	case *syntax.Name:
 		if op := c.eventOf(x, base); op != policy.Constant {
 			return operand{value: c.field(x, op, steps, at)}
 		}
+	}
+	if steps[0].index != nil {
+		if c.operand(x, base, "name") != (operand{}) {
+			c.reject(at, "only parameter takes an index")
+		}
+		return operand{}
 	}
 	set, name := c.set(x, base), steps[0].Text
 	if op, ok := aggregates[strings.ToUpper(name)]; ok && len(steps) == 1 && !c.isField(name) {
@@ -63,6 +69,18 @@ func (c *fileChecker) isField(name string) bool {
 	return declared
 }
 
+func isObject(name string) bool { return name == "author" || name == "target" }
+
+// selectable yields what may follow a dot.
+func (c *fileChecker) selectable(yield func(xspl.Field) bool) {
+	for field := range c.fields {
+		if !yield(field) {
+			return
+		}
+	}
+	_ = yield("author") && yield("target") && yield("COUNT")
+}
+
 // field resolves the paper's spellings to the one name of each field.
 func (c *fileChecker) field(x context, op policy.Op, steps []step, at policy.Source) *policy.Expr {
 	take := func(name string) bool {
@@ -79,7 +97,7 @@ func (c *fileChecker) field(x context, op policy.Op, steps []step, at policy.Sou
 	field := xspl.Field(first.Text)
 	kind, declared := c.fields[field]
 	switch steps = steps[1:]; {
-	case field == "author" || field == "target":
+	case isObject(first.Text):
 		for ; len(steps) > 0 && steps[0].index == nil; steps = steps[1:] {
 			field += xspl.Field("." + steps[0].Text)
 		}
@@ -92,9 +110,10 @@ func (c *fileChecker) field(x context, op policy.Op, steps []step, at policy.Sou
 		kind = c.fields[field]
 	case first.index != nil:
 		return c.reject(at, "only parameter takes an index")
+	case !declared && c.lost[first.Text]:
+		return nil
 	case !declared:
-		known := append(slices.Collect(maps.Keys(c.fields)), "author", "target", "COUNT")
-		hint := suggestion(first.Text, slices.Values(known))
+		hint := suggestion(c, first.Text, c.selectable)
 		if hint == "" {
 			hint = "; declare it in this file with its action"
 		}

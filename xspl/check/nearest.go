@@ -2,20 +2,29 @@ package check
 
 import (
 	"iter"
-	"slices"
 	"strings"
 )
 
+// maxSpelling bounds the steps spent on suggestions, which would otherwise grow
+// with the errors times the names.
+const maxSpelling = 50_000_000
+
 // suggestion returns " (did you mean X?)" for the nearest known name, or ""
 // if none is near.
-func suggestion[Name ~string](name string, known iter.Seq[Name]) string {
+func suggestion[Name ~string](c *fileChecker, name string, known iter.Seq[Name]) string {
 	best, limit := "", max(1, min(len(name)/3+1, len(name)-1, 4))
-	for _, candidate := range slices.Sorted(known) {
-		if max(len(candidate)-len(name), len(name)-len(candidate)) > limit {
+	lower := strings.ToLower(name)
+	for k := range known {
+		candidate := string(k)
+		if c.spelling += 10; c.spelling > maxSpelling {
+			return ""
+		}
+		if candidate == name || max(len(candidate)-len(name), len(name)-len(candidate)) > limit {
 			continue
 		}
-		if d := distance(strings.ToLower(name), strings.ToLower(string(candidate))); d <= limit {
-			best, limit = string(candidate), d-1
+		c.spelling += len(name) * len(candidate)
+		if d := distance(lower, strings.ToLower(candidate)); d < limit || d == limit && (best == "" || candidate < best) {
+			best, limit = candidate, d
 		}
 	}
 	if best == "" {

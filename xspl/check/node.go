@@ -14,17 +14,17 @@ type facts struct {
 	size     int     // nodes, with each use of a definition written out
 	bound    float64 // no value is greater in magnitude
 	optional bool    // the value may be absent
+	nesting  int     // of the lists that the policy itself builds
 }
 
 const (
-	// maxSize bounds the work of evaluating one expression, sets aside.
-	maxSize = 100_000
-
 	anyNumber = 1e20
 	// safeNumber leaves room for the rounding of the bounds themselves.
 	safeNumber = 9e19
 	anyTime    = 1e10
 	anyCount   = 1e13
+	// lastPlace is the most that rounding adds to a product or a quotient.
+	lastPlace = 1e-18
 )
 
 // node completes e with its operands and all that follows from them, and works
@@ -37,7 +37,7 @@ func (c *fileChecker) node(e *policy.Expr, args ...*policy.Expr) *policy.Expr {
 	f := facts{size: 1 + len(e.Value.Text())/16}
 	for _, arg := range args {
 		of := c.facts[arg]
-		f = facts{f.size + of.size, max(f.bound, of.bound), f.optional || of.optional}
+		f = facts{f.size + of.size, max(f.bound, of.bound), f.optional || of.optional, max(f.nesting, of.nesting)}
 		e.Uses |= arg.Uses
 		e.MayFail = e.MayFail || arg.MayFail
 		if e.Op != policy.Multiply && e.Op != policy.Divide {
@@ -55,11 +55,17 @@ func (c *fileChecker) node(e *policy.Expr, args ...*policy.Expr) *policy.Expr {
 	if f.size > maxSize {
 		return c.reject(e.Source, "this expression has more than %d parts once its definitions are written out", maxSize)
 	}
-	if e.Uses == 0 && e.Op != policy.Defined {
-		// An error is left for evaluation, which may never reach it.
+	if f.nesting > maxNesting {
+		return c.reject(e.Source, "lists nest more than %d deep", maxNesting)
+	}
+	// An error is left for evaluation, which may never reach it. What holds one
+	// is not tried again and again as it grows.
+	if e.Uses == 0 && e.Op != policy.Defined && (!e.MayFail || f.size < 100) {
 		if v, err := new(eval.Scope).Value(e); err == nil {
 			e = &policy.Expr{Op: policy.Constant, Value: v, Type: v.Kind(), Unit: e.Unit, Source: e.Source}
-			f.bound = math.Abs(v.Number().Float64())
+			if f.bound = math.Abs(v.Number().Float64()); v.Kind() != xspl.KindList {
+				f.size = 1 + len(v.Text())/16
+			}
 		}
 	}
 	c.facts[e] = f
@@ -84,6 +90,7 @@ func (c *fileChecker) infer(e *policy.Expr, f facts) facts {
 		f.optional = c.facts[e.Args[0]].optional && c.facts[e.Args[1]].optional
 	case policy.List:
 		f.optional = false
+		f.nesting++
 	case policy.AsNumber:
 		fails, f.bound = true, anyNumber
 	case policy.Matches:
@@ -98,7 +105,7 @@ func (c *fileChecker) infer(e *policy.Expr, f facts) facts {
 	e.MayFail = e.MayFail || fails
 	f.bound = min(f.bound, anyNumber)
 	if e.Op.Condition() {
-		f.bound, f.optional = 0, false
+		f = facts{size: f.size}
 	}
 	return f
 }
@@ -138,15 +145,16 @@ func (c *fileChecker) arithmeticBound(e *policy.Expr) float64 {
 		if x.Unit == policy.Plain || y.Unit == policy.Plain {
 			e.Unit = max(e.Unit, x.Unit, y.Unit)
 		}
-		return a * b
+		return a*b + lastPlace
 	case policy.Divide:
-		if y.Unit == policy.Plain {
+		// A constant divisor may be a change of unit, as in Used / 3600.
+		if y.Unit == policy.Plain && y.Uses != 0 {
 			e.Unit = x.Unit
 		}
 		if y.Resolved().Op != policy.Constant || b == 0 {
 			return anyNumber
 		}
-		return a / b
+		return a/b + lastPlace
 	default:
 		if x.Type == xspl.KindInstant && y.Type == xspl.KindInstant {
 			e.Unit = policy.Duration

@@ -1,8 +1,7 @@
 package check
 
 import (
-	"maps"
-	"slices"
+	"iter"
 
 	"github.com/heimdall-pdp/heimdall/xspl"
 	"github.com/heimdall-pdp/heimdall/xspl/internal/syntax"
@@ -145,62 +144,26 @@ func (c *fileChecker) membership(at policy.Source, item *policy.Expr, in operand
 	case !compatible(in.value.Type, xspl.KindList):
 		return c.reject(in.value.Source, "IN needs a list or the values of a set, but this is %s", in.value.Type)
 	}
-	for element := range in.value.Resolved().Value.Elements() {
-		if !c.comparable(at, item.Type, element.Kind()) {
+	for kind := range elementKinds(in.value.Resolved()) {
+		if !c.comparable(at, item.Type, kind) {
 			return nil
 		}
 	}
-	item, list := c.alike(item, in.value)
+	item, list := c.foldActions(item, in.value)
 	return c.logical(policy.InList, at, item, list)
 }
 
-// alike prepares two sides for a test of equality. If either is the name of an
-// action, case is ignored, and any constant must be a declared action.
-func (c *fileChecker) alike(a, b *policy.Expr) (*policy.Expr, *policy.Expr) {
-	c.warnOfUnknownOutcome(a, b)
-	c.warnOfUnknownOutcome(b, a)
-	if !isAction(a) && !isAction(b) {
-		return a, b
-	}
-	c.requireDeclared(a)
-	c.requireDeclared(b)
-	return c.wrap(policy.Fold, a.Type, a), c.wrap(policy.Fold, b.Type, b)
-}
-
-func isAction(e *policy.Expr) bool {
-	switch e = e.Resolved(); e.Op {
-	case policy.Default, policy.If, policy.List:
-		return slices.ContainsFunc(e.Args, isAction)
-	default:
-		return e.Field == xspl.FieldAction
-	}
-}
-
-// constantsOf returns the strings that e is, or lists.
-func constantsOf(e *policy.Expr) []string {
-	var texts []string
-	if e = e.Resolved(); e.Op == policy.List {
-		for _, element := range e.Args {
-			texts = append(texts, constantsOf(element)...)
+func elementKinds(list *policy.Expr) iter.Seq[xspl.Kind] {
+	return func(yield func(xspl.Kind) bool) {
+		for element := range list.Value.Elements() {
+			if !yield(element.Kind()) {
+				return
+			}
 		}
-	}
-	for _, v := range append(slices.Collect(e.Value.Elements()), e.Value) {
-		if v.Kind() == xspl.KindString {
-			texts = append(texts, v.Text())
+		for _, element := range list.Args {
+			if list.Op != policy.List || !yield(element.Type) {
+				return
+			}
 		}
-	}
-	return texts
-}
-
-func (c *fileChecker) requireDeclared(e *policy.Expr) {
-	for _, name := range constantsOf(e) {
-		if _, declared := c.actions[xspl.FoldAction(name)]; declared {
-			continue
-		}
-		hint := suggestion(name, maps.Values(c.actions))
-		if hint == "" {
-			hint = "; declare it in this file as a request or a fact"
-		}
-		c.reject(e.Source, "undeclared action %q%s", name, hint)
 	}
 }

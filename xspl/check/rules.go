@@ -3,33 +3,32 @@ package check
 import (
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/heimdall-pdp/heimdall/xspl"
 	"github.com/heimdall-pdp/heimdall/xspl/internal/syntax"
 	"github.com/heimdall-pdp/heimdall/xspl/policy"
 )
 
-// maxLeaves bounds a combination, with each use of a rule written out.
-const maxLeaves = 1000
-
 // ruleChecker checks the rules of one policy.
 type ruleChecker struct {
 	*fileChecker
 	scope    *scope
-	byName   map[string]*syntax.Rule
 	checking map[*syntax.Rule]bool
 	checked  map[*syntax.Rule]*policy.Rule // nil after an error
+	sizes    map[*policy.Rule]int
 }
 
 // rules returns the policy's result, or nil after an error.
 func (c *fileChecker) rules(s *scope, p *syntax.Policy) *policy.Rule {
-	r := ruleChecker{c, s, map[string]*syntax.Rule{}, map[*syntax.Rule]bool{}, map[*syntax.Rule]*policy.Rule{}}
+	r := ruleChecker{c, s, map[*syntax.Rule]bool{}, map[*syntax.Rule]*policy.Rule{}, map[*policy.Rule]int{}}
+	s.rules = map[string]*syntax.Rule{}
 	var result *syntax.Rule
 	for _, rule := range p.Rules {
-		if first := r.byName[rule.Name.Text]; first != nil {
+		if first := s.rules[rule.Name.Text]; first != nil {
 			c.errorf(rule.Name, "rule %s already defined at line %d", rule.Name.Text, c.place(first.Name.Start).Line)
 		} else {
-			r.byName[rule.Name.Text] = rule
+			s.rules[rule.Name.Text] = rule
 		}
 		if rule.Result && result != nil {
 			c.errorf(rule.Name, "only one rule may be marked with ?, and %s is; combine them, as in ?Both: A AND B", result.Name.Text)
@@ -37,7 +36,7 @@ func (c *fileChecker) rules(s *scope, p *syntax.Policy) *policy.Rule {
 			result = rule
 		}
 	}
-	if result == nil && !p.Damaged {
+	if result == nil && !p.Damaged && !isObligation(p) {
 		c.errorf(p.Name, "policy %s has no result; mark one rule with ?, as in ?Name: trigger :: decision", p.Name.Text)
 	}
 	for _, rule := range p.Rules {
@@ -58,7 +57,7 @@ func (c *ruleChecker) rule(n *syntax.Rule) *policy.Rule {
 	case n.Quantifier != nil:
 		rule = c.quantified(n)
 	default:
-		trigger, decision := c.condition(context{scope: c.scope}, n.Trigger), c.condition(context{scope: c.scope, strict: true}, n.Decision)
+		trigger, decision := c.condition(context{scope: c.scope}, n.Trigger), c.condition(context{scope: c.scope}.inDecision(), n.Decision)
 		if trigger != nil && decision != nil {
 			rule = &policy.Rule{Trigger: trigger, Decision: decision}
 		}
@@ -66,11 +65,21 @@ func (c *ruleChecker) rule(n *syntax.Rule) *policy.Rule {
 	if rule != nil && rule.Name == "" {
 		rule.Name, rule.Place = n.Name.Text, c.place(n.Name.Start)
 	}
+	if rule != nil && rule.Trigger != nil {
+		c.sizes[rule] = c.sizeOf(rule.Trigger, rule.Decision)
+		if q := rule.Quantifier; q != nil {
+			c.sizes[rule] += c.sizeOf(q.Holding, q.Limit)
+		}
+	}
 	c.checking[n], c.checked[n] = false, rule
 	return rule
 }
 
 func (c *ruleChecker) combination(n syntax.Expr) *policy.Rule {
+	if !c.descend(n) {
+		return nil
+	}
+	defer c.ascend()
 	switch n := syntax.Unparen(n).(type) {
 	case *syntax.Bad:
 		return nil
@@ -98,23 +107,30 @@ func (c *ruleChecker) combine(at syntax.Expr, op policy.Op, operands ...*policy.
 		return nil
 	}
 	rule := &policy.Rule{Combine: op, Operands: operands}
-	if len(rule.Leaves()) > maxLeaves {
-		c.errorf(at, "this combines more than %d rules once they are written out", maxLeaves)
+	c.sizes[rule] = 1
+	for _, operand := range operands {
+		c.sizes[rule] += c.sizes[operand]
+	}
+	if c.sizes[rule] > maxSize {
+		c.errorf(at, "this combination has more than %d parts once its rules are written out", maxSize)
 		return nil
 	}
 	return rule
 }
 
 func (c *ruleChecker) named(n *syntax.Name) *policy.Rule {
-	switch rule := c.byName[n.Text]; {
+	switch rule := c.scope.rules[n.Text]; {
 	case rule == nil && c.scope.lookup(n.Text) != nil:
 		c.errorf(n, "%s is a definition, not a rule; write trigger :: %[1]s", n.Text)
+	case rule == nil && c.lost[n.Text]:
 	case rule == nil:
-		c.errorf(n, "undefined rule %s%s", n.Text, suggestion(n.Text, maps.Keys(c.byName)))
+		c.errorf(n, "undefined rule %s%s", n.Text, suggestion(c.fileChecker, n.Text, maps.Keys(c.scope.rules)))
 	case c.checking[rule]:
 		c.errorf(n, "rule %s is defined in terms of itself", n.Text)
 	default:
-		return c.rule(rule)
+		if checked := c.rule(rule); c.writeOut(n, c.sizes[checked]) {
+			return checked
+		}
 	}
 	return nil
 }
@@ -125,7 +141,7 @@ var quantifierComparisons = [...]policy.Op{
 
 func (c *ruleChecker) quantified(n *syntax.Rule) *policy.Rule {
 	head, at := n.Quantifier, c.sourceOf(n.Quantifier)
-	if head.Variable.Text == currentEvent {
+	if strings.EqualFold(head.Variable.Text, currentEvent) {
 		c.errorf(head.Variable, "ce is the current event; call this one pe")
 		return nil
 	}
@@ -135,9 +151,9 @@ func (c *ruleChecker) quantified(n *syntax.Rule) *policy.Rule {
 		trigger = c.condition(context{scope: c.scope, variable: head.Variable.Text}, n.Trigger)
 	}
 	if head.Limit != nil {
-		limit = c.number(c.value(context{scope: c.scope, strict: true}, head.Limit), "EXISTS")
+		limit = c.number(c.value(context{scope: c.scope}.inDecision(), head.Limit), "EXISTS")
 	}
-	decision := c.condition(context{scope: c.scope, variable: head.Variable.Text, strict: true}, n.Decision)
+	decision := c.condition(context{scope: c.scope, variable: head.Variable.Text}.inDecision(), n.Decision)
 	if set == nil || trigger == nil || limit == nil || decision == nil {
 		return nil
 	}

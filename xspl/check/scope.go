@@ -1,8 +1,10 @@
 package check
 
 import (
+	"strconv"
 	"strings"
 
+	"github.com/heimdall-pdp/heimdall/xspl"
 	"github.com/heimdall-pdp/heimdall/xspl/internal/syntax"
 	"github.com/heimdall-pdp/heimdall/xspl/policy"
 )
@@ -12,13 +14,23 @@ type scope struct {
 	outer       *scope
 	definitions map[string]*definition
 	all         []*definition // in order, repeated names too
+	rules       map[string]*syntax.Rule
 }
 
 type definition struct {
 	*syntax.Definition
 	scope    *scope
 	checking bool
-	meaning  map[bool]operand // by strictness
+	broken   bool
+	meaning  map[reading]operand
+}
+
+// reading is what a definition takes from the place of its use.
+type reading struct {
+	// strict holds in a decision, but not in the sets that it reads.
+	strict bool
+	// inURL lets + join any value to a string.
+	inURL bool
 }
 
 // operand is what a piece of syntax means: a value, a set, or, with both set
@@ -32,14 +44,16 @@ type operand struct {
 // context is where an expression stands.
 type context struct {
 	scope *scope
-	// strict holds in a decision, but not in the sets that it reads.
-	strict bool
+	reading
 	// inSet means that a leading dot has a member to stand for.
 	inSet bool
 	// variable names the event of the quantifier around.
 	variable string
-	// inURL lets + join any value to a string.
-	inURL bool
+}
+
+func (x context) inDecision() context {
+	x.strict = true
+	return x
 }
 
 func (x context) insideSet() context {
@@ -55,7 +69,7 @@ const (
 func (c *fileChecker) newScope(outer *scope, definitions []*syntax.Definition) *scope {
 	s := &scope{outer: outer, definitions: map[string]*definition{}}
 	for _, d := range definitions {
-		entry := &definition{Definition: d, scope: s, meaning: map[bool]operand{}}
+		entry := &definition{Definition: d, scope: s, meaning: map[reading]operand{}}
 		s.all = append(s.all, entry)
 		switch name, first := d.Name.Text, s.definitions[d.Name.Text]; {
 		case name == pastEvents || name == deniedEvents || name == currentEvent:
@@ -78,33 +92,51 @@ func (s *scope) lookup(name string) *definition {
 	return nil
 }
 
-func (s *scope) names(yield func(string) bool) {
-	for ; s != nil; s = s.outer {
+// names yields all that can be named here.
+func (x context) names(yield func(string) bool) {
+	if !yield(pastEvents) || !yield(deniedEvents) || !yield(currentEvent) || x.variable != "" && !yield(x.variable) {
+		return
+	}
+	for s := x.scope; s != nil; s = s.outer {
 		for name := range s.definitions {
 			if !yield(name) {
 				return
 			}
 		}
 	}
-	_ = yield(pastEvents) && yield(deniedEvents)
 }
 
 // checkDefinitions reports the faults of those that nothing uses.
 func (c *fileChecker) checkDefinitions(s *scope) {
 	for _, d := range s.all {
 		if len(d.meaning) == 0 {
-			c.meaningOf(d, false)
+			c.meaningOf(d, reading{})
 		}
 	}
 }
 
-func (c *fileChecker) meaningOf(d *definition, strict bool) operand {
-	meaning, known := d.meaning[strict]
-	if !known {
+func (c *fileChecker) meaningOf(d *definition, as reading) operand {
+	meaning, known := d.meaning[as]
+	if !known && !d.broken {
 		d.checking = true
-		meaning = c.operand(context{scope: d.scope, strict: strict}, d.Value, "name")
-		d.checking = false
-		d.meaning[strict] = meaning
+		meaning = c.operand(context{scope: d.scope, reading: as}, d.Value, "name")
+		d.checking, d.broken = false, meaning == operand{}
+		d.meaning[as] = meaning
+	}
+	return meaning
+}
+
+func (c *fileChecker) use(x context, n *syntax.Name, d *definition) operand {
+	meaning := c.meaningOf(d, x.reading)
+	size := c.sizeOf(meaning.value, meaning.each)
+	if meaning.set != nil {
+		size += c.sizeOf(meaning.set.Terms...)
+	}
+	if !c.writeOut(n, size) {
+		return operand{}
+	}
+	if meaning.value != nil {
+		meaning.value = c.node(&policy.Expr{Op: policy.Defined, Type: meaning.value.Type, Source: c.sourceOf(n)}, meaning.value.Resolved())
 	}
 	return meaning
 }
@@ -117,23 +149,31 @@ func (c *fileChecker) name(x context, n *syntax.Name, wanted string) operand {
 	case d != nil && d.checking:
 		c.errorf(n, "%s is defined in terms of itself", n.Text)
 	case d != nil:
-		meaning := c.meaningOf(d, x.strict)
-		if meaning.value != nil {
-			meaning.value = c.node(&policy.Expr{Op: policy.Defined, Type: meaning.value.Type, Source: c.sourceOf(n)}, meaning.value)
-		}
-		return meaning
+		return c.use(x, n, d)
 	case strings.EqualFold(n.Text, pastEvents), strings.EqualFold(n.Text, deniedEvents):
 		return operand{set: &policy.Set{Denied: strings.EqualFold(n.Text, deniedEvents)}}
-	case n.Text == "pe":
+	case c.lost[n.Text]:
+	case n.Text == "pe" && x.variable == "":
 		c.errorf(n, "pe exists only after FORALL pe IN or EXISTS pe IN; in a filter, write .field")
+	case x.scope.rules[n.Text] != nil:
+		c.errorf(n, "%s is a rule, not a value; rules combine without ::, as in ?Both: A AND B", n.Text)
 	default:
-		hint := suggestion(n.Text, x.scope.names)
-		if c.isField(n.Text) {
-			hint = "; for the field, write ce." + n.Text + ", or ." + n.Text + " in a filter"
-		}
-		c.errorf(n, "undefined %s %s%s", wanted, n.Text, hint)
+		c.errorf(n, "undefined %s %s%s", wanted, n.Text, c.hint(x, n.Text))
 	}
 	return operand{}
+}
+
+func (c *fileChecker) hint(x context, name string) string {
+	switch action, declared := c.actions[xspl.FoldAction(name)]; {
+	case c.isField(name) || isObject(name):
+		return "; for the field, write ce." + name + ", or ." + name + " in a filter"
+	case declared:
+		return "; for the action, write " + strconv.Quote(action)
+	case syntax.IsUnit(name):
+		return "; a unit follows a number, as in 1 " + name
+	default:
+		return suggestion(c, name, x.names)
+	}
 }
 
 // eventOf returns the op that reads a field of n, or Constant if n is no event.

@@ -32,7 +32,12 @@ func (c *fileChecker) filter(x context, n *syntax.Filter) *policy.Set {
 	if set == nil || condition == nil {
 		return nil
 	}
-	return &policy.Set{Denied: set.Denied, Terms: slices.Concat(set.Terms, c.terms(condition))}
+	terms := slices.Concat(set.Terms, c.terms(condition))
+	if len(terms) > maxTerms {
+		c.errorf(n, "this set has more than %d conditions once its definitions are written out", maxTerms)
+		return nil
+	}
+	return &policy.Set{Denied: set.Denied, Terms: terms}
 }
 
 // terms splits a condition at AND, and at OR under NOT.
@@ -47,7 +52,7 @@ func (c *fileChecker) terms(condition *policy.Expr) []*policy.Expr {
 		case policy.Not:
 			terms = append(terms, c.terms(negated.Args[0])...)
 		case policy.Or:
-			for _, alternative := range negated.Args {
+			for _, alternative := range negated.AppendChain(nil, policy.Or) {
 				terms = append(terms, c.terms(c.not(alternative, alternative.Source))...)
 			}
 		default:
@@ -81,11 +86,11 @@ func (c *fileChecker) count(set *policy.Set, at policy.Source) *policy.Expr {
 func (c *fileChecker) aggregateCall(x context, method *syntax.Select, args []syntax.Expr, at policy.Source) *policy.Expr {
 	name := strings.ToUpper(method.Name.Text)
 	op, known := aggregates[name]
-	if !known {
-		return c.reject(c.sourceOf(method.Name), "unknown aggregate %s%s", method.Name.Text, suggestion(name, maps.Keys(aggregates)))
-	}
 	set := c.set(x, method.X)
 	switch {
+	case !known:
+		c.checkApart(x, args)
+		return c.reject(c.sourceOf(method.Name), "unknown aggregate %s%s", method.Name.Text, suggestion(c, name, maps.Keys(aggregates)))
 	case op == policy.Count && len(args) == 0:
 		return c.count(set, at)
 	case op == policy.Count:
@@ -101,8 +106,8 @@ func (c *fileChecker) aggregateCall(x context, method *syntax.Select, args []syn
 		if e.Each = c.quantity(e.Each, name); e.Each != nil {
 			e.Type = e.Each.Type
 		}
-	case e.Each != nil && isAction(e.Each):
-		e.Each = c.wrap(policy.Fold, e.Each.Type, e.Each)
+	case e.Each != nil:
+		e.Each, _ = c.alike(e.Each, e.Each)
 	}
 	if set == nil || e.Each == nil {
 		return nil

@@ -15,15 +15,27 @@ import (
 type source struct {
 	name, text string
 	lineStarts []int
+	// runes counts the characters before each stride of the text, so that a
+	// column costs no more on a long line than on a short one.
+	runes []mark
 }
+
+type mark struct{ offset, runes int }
+
+const stride = 128
 
 func newSource(file File) *source {
 	s := &source{name: file.Name, text: decode(file.Text), lineStarts: []int{0}}
-	for i := range len(s.text) {
-		if s.text[i] == '\n' {
+	count := 0
+	for i, r := range s.text {
+		if i >= len(s.runes)*stride {
+			s.runes = append(s.runes, mark{i, count})
+		}
+		if count++; r == '\n' {
 			s.lineStarts = append(s.lineStarts, i+1)
 		}
 	}
+	s.runes = append(s.runes, mark{len(s.text), count})
 	return s
 }
 
@@ -45,12 +57,19 @@ func decode(text string) string {
 
 func (s *source) place(offset int) policy.Place {
 	line, _ := slices.BinarySearch(s.lineStarts, offset+1)
-	return policy.Place{File: s.name, Line: line, Column: 1 + utf8.RuneCountInString(s.text[s.lineStarts[line-1]:offset])}
+	return policy.Place{File: s.name, Line: line, Column: 1 + s.runesBefore(offset) - s.runesBefore(s.lineStarts[line-1])}
+}
+
+func (s *source) runesBefore(offset int) int {
+	m := s.runes[offset/stride]
+	return m.runes + utf8.RuneCountInString(s.text[m.offset:offset])
 }
 
 func (s *source) line(number int) string {
-	line, _, _ := strings.Cut(s.text[s.lineStarts[number-1]:], "\n")
-	return line
+	if number == len(s.lineStarts) {
+		return s.text[s.lineStarts[number-1]:]
+	}
+	return s.text[s.lineStarts[number-1] : s.lineStarts[number]-1]
 }
 
 func (s *source) sourceOf(node syntax.Expr) policy.Source {

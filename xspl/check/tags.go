@@ -18,14 +18,25 @@ const (
 	tagMatch      = "REEVAL_MATCH"
 	tagPeriod     = "REEVAL_PERIOD"
 	tagInfraction = "REEVAL_INFRACTION"
+	tagDeadline   = "REEVAL_DEADLINE"
 
 	minPeriod = time.Millisecond
 )
 
 var (
 	tagNames    = []string{tagTrigger, tagConclusion, tagMatch, tagPeriod, tagInfraction}
+	plannedTags = []string{"REEVAL_GRACE", "REEVAL_WARNING", tagDeadline, "MESSAGE", "MODE"}
 	actionKinds = map[string]policy.ActionKind{"destroy": policy.Destroy, "hold": policy.Hold, "demote": policy.Demote}
 )
+
+func isPlannedAction(name string) bool {
+	return strings.EqualFold(name, "mail") || strings.EqualFold(name, "emit")
+}
+
+// isObligation reports whether p has the tag that stands in for a result.
+func isObligation(p *syntax.Policy) bool {
+	return slices.ContainsFunc(p.Tags, func(tag *syntax.Definition) bool { return strings.EqualFold(tag.Name.Text, tagDeadline) })
+}
 
 // tags returns nil for a policy that has none, and after an error.
 func (c *fileChecker) tags(s *scope, p *syntax.Policy) *policy.Reevaluation {
@@ -50,7 +61,11 @@ func (c *fileChecker) tags(s *scope, p *syntax.Policy) *policy.Reevaluation {
 			r.Infraction = c.infraction(x, tag.Value)
 		default:
 			misspelt = true
-			c.errorf(tag.Name, "unknown tag %s%s", tag.Name.Text, suggestion(name, slices.Values(tagNames)))
+			if slices.Contains(plannedTags, name) {
+				c.errorf(tag.Name, "the tag %s is not supported yet", name)
+			} else {
+				c.errorf(tag.Name, "unknown tag %s%s", tag.Name.Text, suggestion(c, name, slices.Values(tagNames)))
+			}
 		}
 	}
 	missing := slices.DeleteFunc([]string{tagTrigger, tagConclusion, tagMatch}, func(name string) bool { return given[name] })
@@ -91,9 +106,13 @@ func (c *fileChecker) infraction(x context, n syntax.Expr) []policy.Action {
 	case *syntax.Call:
 		if name, ok := n.Function.(*syntax.Name); ok && arities[strings.ToUpper(name.Text)] == 0 {
 			kind, known := actionKinds[strings.ToLower(name.Text)]
-			if !known {
-				c.errorf(name, "unknown action %s%s; the actions are destroy(), hold(), demote() and a URL", name.Text, suggestion(name.Text, maps.Keys(actionKinds)))
-			} else if len(n.Args) > 0 {
+			switch {
+			case isPlannedAction(name.Text):
+				c.errorf(name, "the action %s() is not supported yet; call a URL instead", strings.ToLower(name.Text))
+			case !known:
+				hint := suggestion(c, name.Text, maps.Keys(actionKinds))
+				c.errorf(name, "unknown action %s%s; the actions are destroy(), hold(), demote() and a URL", name.Text, hint)
+			case len(n.Args) > 0:
 				c.errorf(n, "%s() takes no arguments", kind)
 			}
 			return []policy.Action{{Kind: kind}}
@@ -111,7 +130,10 @@ func (c *fileChecker) url(e *policy.Expr) []*policy.Expr {
 		c.reject(e.Source, "an action is destroy(), hold(), demote() or a URL, but this is %s", nameOf(e.Type))
 		return nil
 	}
-	parts := c.urlParts(e)
+	parts := c.appendURLParts(nil, e)
+	if slices.Contains(parts, nil) {
+		return nil
+	}
 	var fixed, sample strings.Builder
 	constant := true
 	for _, part := range parts {
@@ -128,7 +150,7 @@ func (c *fileChecker) url(e *policy.Expr) []*policy.Expr {
 	case scheme != "http" && scheme != "https":
 		c.reject(e.Source, "a URL must start with http:// or https://")
 	case err != nil:
-		c.reject(e.Source, "bad URL: %v", err)
+		c.reject(e.Source, "bad URL: %.200v", err)
 	case parsed.Hostname() == "":
 		c.reject(e.Source, "the URL has no host")
 	case strings.Contains(parsed.RawQuery, " "):
@@ -137,13 +159,13 @@ func (c *fileChecker) url(e *policy.Expr) []*policy.Expr {
 	return parts
 }
 
-func (c *fileChecker) urlParts(e *policy.Expr) []*policy.Expr {
+func (c *fileChecker) appendURLParts(parts []*policy.Expr, e *policy.Expr) []*policy.Expr {
 	switch resolved := e.Resolved(); {
 	case resolved.Op == policy.Constant:
-		return []*policy.Expr{c.asText(resolved)}
+		return append(parts, c.asText(resolved))
 	case resolved.Op == policy.Add && resolved.Type == xspl.KindString:
-		return append(c.urlParts(resolved.Args[0]), c.urlParts(resolved.Args[1])...)
+		return c.appendURLParts(c.appendURLParts(parts, resolved.Args[0]), resolved.Args[1])
 	default:
-		return []*policy.Expr{c.asText(e)}
+		return append(parts, c.asText(e))
 	}
 }

@@ -161,7 +161,7 @@ func quotient(negative bool, x [3]uint64, by uint64) (n Number, exact bool, err 
 		hi += carry
 	}
 	n, err = signed(negative, hi, lo)
-	return n, rest == 0, err
+	return n, rest == 0 && err == nil, err
 }
 
 func bigQuotient(negative bool, x, by *big.Int) (Number, error) {
@@ -201,8 +201,11 @@ func (a Number) unscale(by uint64) (int64, bool) {
 	return n, rest == 0 && q <= math.MaxInt64
 }
 
-// Float64 returns a approximately.
+// Float64 returns a approximately, and a whole number up to 2^53 exactly.
 func (a Number) Float64() float64 {
+	if n, whole := a.Int64(); whole {
+		return float64(n)
+	}
 	hi, lo := a.magnitude()
 	return float64(a.Sign()) * (float64(hi)*0x1p64 + float64(lo)) / unit
 }

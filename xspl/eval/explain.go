@@ -4,37 +4,73 @@ import (
 	"errors"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/heimdall-pdp/heimdall/xspl"
 	"github.com/heimdall-pdp/heimdall/xspl/policy"
 )
 
+// maxParts is how many operands of one AND or OR a reason tells of.
+const maxParts = 8
+
 // Explain returns why p decided as it did: a reason for each rule that gave
 // that decision. It evaluates again, so that deciding need keep no notes.
 func (s *Scope) Explain(p *policy.Policy, decision xspl.Decision) []xspl.Reason {
-	return s.explainRule(p, p.Result, decision, nil)
+	if decision == xspl.NotApply {
+		return nil
+	}
+	causes := []cause{{rule: p.Result}}
+	if p.Result.Trigger == nil {
+		_, causes = s.causes(p.Result, false, nil)
+	}
+	var reasons []xspl.Reason
+	told := map[*policy.Rule]bool{}
+	for _, c := range causes {
+		if told[c.rule] {
+			continue
+		}
+		told[c.rule] = true
+		own := decision
+		if c.negated {
+			own = decision.Not()
+		}
+		place, message := s.explainLeaf(c.rule, own)
+		if own != decision {
+			message = "NOT turns " + own.String() + " into " + decision.String() + ": " + message
+		}
+		reasons = append(reasons, xspl.Reason{Policy: p.Name, Rule: c.rule.Name, Place: place.String(), Message: message})
+	}
+	return reasons
 }
 
-func (s *Scope) explainRule(p *policy.Policy, r *policy.Rule, decision xspl.Decision, reasons []xspl.Reason) []xspl.Reason {
+// cause is a rule with a trigger whose decision prevailed.
+type cause struct {
+	rule    *policy.Rule
+	negated bool
+}
+
+// causes decides r, and appends the rules that it has its decision from.
+func (s *Scope) causes(r *policy.Rule, negated bool, found []cause) (xspl.Decision, []cause) {
+	if r.Trigger != nil {
+		return s.Decide(r), append(found, cause{r, negated})
+	}
 	if r.Combine == policy.Not {
-		first := len(reasons)
-		reasons = s.explainRule(p, r.Operands[0], decision.Not(), reasons)
-		for i := first; i < len(reasons) && decision != decision.Not(); i++ {
-			reasons[i].Message = "NOT turns " + decision.Not().String() + " into " + decision.String() + ": " + reasons[i].Message
-		}
-		return reasons
+		decision, found := s.causes(r.Operands[0], !negated, found)
+		return decision.Not(), found
 	}
-	for _, operand := range r.Operands {
-		if s.Decide(operand) == decision {
-			reasons = s.explainRule(p, operand, decision, reasons)
-		}
+	start := len(found)
+	first, found := s.causes(r.Operands[0], negated, found)
+	middle := len(found)
+	second, found := s.causes(r.Operands[1], negated, found)
+	switch decision := combine(r.Combine, first, second); {
+	case first != decision:
+		return decision, slices.Delete(found, start, middle)
+	case second != decision:
+		return decision, found[:middle]
+	default:
+		return decision, found
 	}
-	if r.Trigger == nil || decision == xspl.NotApply || slices.ContainsFunc(reasons, func(x xspl.Reason) bool { return x.Rule == r.Name }) {
-		return reasons
-	}
-	place, message := s.explainLeaf(r, decision)
-	return append(reasons, xspl.Reason{Policy: p.Name, Rule: r.Name, Place: place.String(), Message: message})
 }
 
 func (s *Scope) explainLeaf(r *policy.Rule, decision xspl.Decision) (policy.Place, string) {
@@ -75,14 +111,7 @@ func (s *Scope) explain(e *policy.Expr, want, is bool) string {
 	case r.Op == policy.Not:
 		return s.explain(r.Args[0], !want, !is)
 	case r.Op == policy.And || r.Op == policy.Or:
-		// One operand settles a false AND or a true OR; otherwise both count.
-		if is != (r.Op == policy.Or) {
-			return s.explain(r.Args[0], want, is) + "; " + s.explain(r.Args[1], want, is)
-		}
-		if first, _ := s.Holds(r.Args[0]); first == is {
-			return s.explain(r.Args[0], want, is)
-		}
-		return s.explain(r.Args[1], want, is)
+		return s.explainChain(r, want, is)
 	case r.Op.Ordering() || r.Op == policy.Equal || r.Op == policy.InList || r.Op == policy.Matches || r.Op == policy.InSet:
 		return s.explainComparison(r, want, want == is)
 	case r.Op == policy.Constant && e == r:
@@ -92,6 +121,28 @@ func (s *Scope) explain(e *policy.Expr, want, is bool) string {
 	default:
 		return oneLine(e.Text) + " is " + xspl.Bool(is).String() + ", must be " + xspl.Bool(want).String()
 	}
+}
+
+func (s *Scope) explainChain(e *policy.Expr, want, is bool) string {
+	operands := e.AppendChain(make([]*policy.Expr, 0, 8), e.Op)
+	// One operand settles a false AND or a true OR; otherwise all count.
+	if is == (e.Op == policy.Or) {
+		for ; len(operands) > 1; operands = operands[1:] {
+			if holds, _ := s.Holds(operands[0]); holds == is {
+				break
+			}
+		}
+		return s.explain(operands[0], want, is)
+	}
+	var parts []string
+	for i, operand := range operands {
+		if i == maxParts {
+			parts = append(parts, "and "+strconv.Itoa(len(operands)-i)+" more")
+			break
+		}
+		parts = append(parts, s.explain(operand, want, is))
+	}
+	return strings.Join(parts, "; ")
 }
 
 func (s *Scope) explainComparison(e *policy.Expr, want, met bool) string {

@@ -12,16 +12,21 @@ import (
 // Decide evaluates a rule. [Scope.Explain] tells why, and gives an error's cause.
 func (s *Scope) Decide(r *policy.Rule) xspl.Decision {
 	switch r.Combine {
-	case policy.And:
-		return s.Decide(r.Operands[0]).DenyOverrides(s.Decide(r.Operands[1]))
-	case policy.Or:
-		return s.Decide(r.Operands[0]).AllowOverrides(s.Decide(r.Operands[1]))
+	case policy.And, policy.Or:
+		return combine(r.Combine, s.Decide(r.Operands[0]), s.Decide(r.Operands[1]))
 	case policy.Not:
 		return s.Decide(r.Operands[0]).Not()
 	default:
 		decision, _ := s.decideLeaf(r)
 		return decision
 	}
+}
+
+func combine(op policy.Op, a, b xspl.Decision) xspl.Decision {
+	if op == policy.And {
+		return a.DenyOverrides(b)
+	}
+	return a.AllowOverrides(b)
 }
 
 func (s *Scope) decideLeaf(r *policy.Rule) (xspl.Decision, error) {

@@ -129,11 +129,14 @@ func (e *Expr) Resolved() *Expr {
 }
 
 // Terms returns the operands of a chain of AND, or else e alone.
-func (e *Expr) Terms() []*Expr {
-	if and := e.Resolved(); and.Op == And {
-		return append(and.Args[0].Terms(), and.Args[1].Terms()...)
+func (e *Expr) Terms() []*Expr { return e.AppendChain(nil, And) }
+
+// AppendChain appends the operands of a chain of op, or else e alone.
+func (e *Expr) AppendChain(operands []*Expr, op Op) []*Expr {
+	if chain := e.Resolved(); chain.Op == op {
+		return chain.Args[1].AppendChain(chain.Args[0].AppendChain(operands, op), op)
 	}
-	return []*Expr{e}
+	return append(operands, e)
 }
 
 // Choices reads e as "this field of that event is one of these constants",
@@ -141,9 +144,14 @@ func (e *Expr) Terms() []*Expr {
 func (e *Expr) Choices(event Op) (field xspl.Field, values []xspl.Value, ok bool) {
 	switch e = e.Resolved(); e.Op {
 	case Or:
-		field, values, ok = e.Args[0].Choices(event)
-		other, more, alsoOK := e.Args[1].Choices(event)
-		return field, append(values, more...), ok && alsoOK && field == other
+		for i, alternative := range e.AppendChain(nil, Or) {
+			other, more, ok := alternative.Choices(event)
+			if !ok || i > 0 && other != field {
+				return "", nil, false
+			}
+			field, values = other, append(values, more...)
+		}
+		return field, values, true
 	case Equal, InList:
 		x, y := e.Args[0].Resolved(), e.Args[1].Resolved()
 		if e.Op == Equal && x.Op == Constant {

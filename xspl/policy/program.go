@@ -40,13 +40,14 @@ type Rule struct {
 }
 
 // Leaves returns the rules with a trigger that r combines, or r itself.
-func (r *Rule) Leaves() []*Rule {
+func (r *Rule) Leaves() []*Rule { return r.appendLeaves(nil) }
+
+func (r *Rule) appendLeaves(leaves []*Rule) []*Rule {
 	if r.Trigger != nil {
-		return []*Rule{r}
+		return append(leaves, r)
 	}
-	var leaves []*Rule
 	for _, operand := range r.Operands {
-		leaves = append(leaves, operand.Leaves()...)
+		leaves = operand.appendLeaves(leaves)
 	}
 	return leaves
 }

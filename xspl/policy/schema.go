@@ -58,18 +58,13 @@ func (s Schema) Lookup(action string) *Declaration {
 func (d *Declaration) Validate(e xspl.Event) error {
 	ofJob := xspl.IsJobAction(d.Name)
 	for field, v := range e.All() {
-		want, declared := d.Fields[field]
-		if !declared {
-			if object, _, nested := strings.Cut(string(field), "."); nested && d.Fields[xspl.Field(object)] != Dynamic {
-				return fmt.Errorf("field %s of %s must be %s, not an object", object, e.Action(), d.Fields[xspl.Field(object)])
-			}
-			continue
-		}
-		if v.Kind() != want {
+		if want, declared := d.Fields[field]; declared && v.Kind() != want {
 			return fmt.Errorf("field %s of %s must be %s, not %s", field, e.Action(), want, v.Kind())
+		} else if object := d.declaredAbove(field); object != "" {
+			return fmt.Errorf("field %s of %s must be %s, not an object", object, e.Action(), d.Fields[object])
 		}
 		if ofJob {
-			if err := validateOfJob(field, v); err != nil {
+			if err := d.validateOfJob(field, v); err != nil {
 				return fmt.Errorf("field %s of %s %w", field, e.Action(), err)
 			}
 		}
@@ -77,15 +72,31 @@ func (d *Declaration) Validate(e xspl.Event) error {
 	return nil
 }
 
-func validateOfJob(field xspl.Field, v xspl.Value) error {
+// declaredAbove returns the declared field that f is a member of, or "".
+// None has more than one dot in its name.
+func (d *Declaration) declaredAbove(f xspl.Field) xspl.Field {
+	end := -1
+	for range 2 {
+		dot := strings.IndexByte(string(f[end+1:]), '.')
+		if dot < 0 {
+			break
+		}
+		if end += dot + 1; d.Fields[f[:end]] != Dynamic {
+			return f[:end]
+		}
+	}
+	return ""
+}
+
+func (d *Declaration) validateOfJob(field xspl.Field, v xspl.Value) error {
 	switch field {
 	case xspl.FieldCPUs, xspl.FieldRuntime, xspl.FieldRequestedTime:
-		// A negative amount would pay a quota back.
+		// A negative amount would pay a quota back, whichever action carries it.
 		if v.Number().Sign() < 0 {
 			return fmt.Errorf("must not be negative, but is %s", v)
 		}
 	case xspl.FieldOutcome:
-		if !slices.Contains(outcomes, xspl.Outcome(v.Text())) {
+		if d.Name == xspl.JobConcluded && !slices.Contains(outcomes, xspl.Outcome(v.Text())) {
 			return fmt.Errorf("must be one of %v, not %s", outcomes, v)
 		}
 	}

@@ -2,7 +2,11 @@
 // a tree for any input, in which what could not be read is a [Bad] node.
 package syntax
 
-import "github.com/heimdall-pdp/heimdall/xspl/decimal"
+import (
+	"strings"
+
+	"github.com/heimdall-pdp/heimdall/xspl/decimal"
+)
 
 // Span is a range of bytes in the source.
 type Span struct{ Start, End int }
@@ -21,6 +25,9 @@ type File struct {
 	Definitions  []*Definition
 	Declarations []*Declaration
 	Policies     []*Policy
+	// Lost holds the names that a statement with a syntax error may have been
+	// meant to define. A use of one is no further fault.
+	Lost map[string]bool
 }
 
 // Definition is Name = Value.
@@ -36,7 +43,7 @@ type Declaration struct {
 	Fields []FieldDeclaration
 }
 
-// FieldDeclaration is Name: Type.
+// FieldDeclaration is Name: Type. After a syntax error, Type is empty.
 type FieldDeclaration struct{ Name, Type Name }
 
 // Policy is a policy with its body.
@@ -152,6 +159,12 @@ type (
 		Function Expr
 		Args     []Expr
 	}
+	// Labelled is the argument Label: X.
+	Labelled struct {
+		Span
+		Label Name
+		X     Expr
+	}
 	// Filter is X @{Condition}.
 	Filter struct {
 		Span
@@ -171,6 +184,9 @@ var units = map[string]Unit{
 	"KB": {1e3, true}, "MB": {1e6, true}, "GB": {1e9, true}, "TB": {1e12, true},
 	"KIB": {1 << 10, true}, "MIB": {1 << 20, true}, "GIB": {1 << 30, true}, "TIB": {1 << 40, true},
 }
+
+// IsUnit reports whether a word is a unit, such as HOUR.
+func IsUnit(word string) bool { return units[strings.ToUpper(word)] != Unit{} }
 
 // Unparen returns e without the parentheses around it.
 func Unparen(e Expr) Expr {

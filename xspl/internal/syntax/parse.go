@@ -1,156 +1,21 @@
 package syntax
 
-import (
-	"fmt"
-	"strings"
-)
-
-type parser struct {
-	source string
-	tokens []token
-	at     int
-	errors []Error
-	// failed is set from an error until the next statement. Meanwhile the
-	// parser sees only the end of the file, so every rule unwinds in silence.
-	failed bool
-	depth  int
-}
+import "strings"
 
 // Parse parses a file whose lines end in \n, and reports every error.
 func Parse(source string) (*File, []Error) {
-	p := parser{source: source}
+	p := parser{file: &File{Lost: map[string]bool{}}}
 	p.tokens, p.errors = scan(source)
-	file := &File{}
 	for p.peek().kind != tokenEnd {
-		p.statement(func() { p.topLevel(file) })
+		p.statement(p.topLevel)
 	}
-	return file, p.errors
-}
-
-func (p *parser) peek() token { return p.ahead(0) }
-
-func (p *parser) ahead(n int) token {
-	if p.failed {
-		return p.tokens[len(p.tokens)-1]
-	}
-	return p.tokens[min(p.at+n, len(p.tokens)-1)]
-}
-
-func (p *parser) previous() token { return p.tokens[max(p.at-1, 0)] }
-
-func (p *parser) next() token {
-	t := p.peek()
-	if t.kind != tokenEnd {
-		p.at++
-	}
-	return t
-}
-
-func (p *parser) accept(kind Token) bool {
-	if p.peek().kind != kind {
-		return false
-	}
-	p.next()
-	return true
-}
-
-func (t token) is(word string) bool { return t.kind == tokenName && strings.EqualFold(t.text, word) }
-
-func (p *parser) acceptWord(word string) bool { return p.peek().is(word) && p.accept(tokenName) }
-
-// since returns the span from start to the last token read.
-func (p *parser) since(start int) Span { return Span{start, max(start, p.previous().End)} }
-
-func (p *parser) line(offset int) int { return 1 + strings.Count(p.source[:offset], "\n") }
-
-func (p *parser) report(at Span, format string, args ...any) {
-	if !p.failed {
-		p.errors = append(p.errors, Error{at, fmt.Sprintf(format, args...)})
-	}
-}
-
-func (p *parser) fail(at Span, format string, args ...any) {
-	p.report(at, format, args...)
-	p.failed = true
-}
-
-func (p *parser) expected(what string) {
-	switch t := p.peek(); t.kind {
-	case tokenBad:
-		p.failed = true
-	case tokenEnd, tokenString:
-		p.fail(t.Span, "expected %s, found %s", what, t.kind)
-	default:
-		p.fail(t.Span, "expected %s, found %s", what, t.text)
-	}
-}
-
-func (p *parser) expect(kind Token) {
-	if !p.accept(kind) {
-		p.expected(string(kind))
-	}
-}
-
-func (p *parser) name(what string) Name {
-	if p.peek().kind != tokenName {
-		p.expected(what)
-	}
-	t := p.next()
-	return Name{t.Span, t.text}
-}
-
-// fieldName is name where a keyword will do.
-func (p *parser) fieldName() Name {
-	if !p.peek().word {
-		p.expected("the name of a field")
-	}
-	t := p.next()
-	return Name{t.Span, t.text}
-}
-
-// statement runs parse, and after an error skips to the next statement.
-func (p *parser) statement(parse func()) (ok bool) {
-	if p.accept(";") {
-		return true
-	}
-	start := p.at
-	if parse(); !p.failed {
-		return true
-	}
-	p.failed = false
-	stop, open := max(p.at, start+1), 0
-	for p.at = start; p.peek().kind != tokenEnd; {
-		t := p.peek()
-		if p.at >= stop && (t.kind == "}" && open <= 0 || t.startsLine && p.atStatement()) {
-			break
-		}
-		switch p.next(); {
-		case t.kind == "{":
-			open++
-		case t.kind == "}":
-			open--
-		case t.kind == ";" && p.at >= stop:
-			return false
-		}
-	}
-	return false
-}
-
-func (p *parser) atStatement() bool {
-	first, second := p.peek(), p.ahead(1)
-	return first.kind == "?" || p.atTopLevel() || first.kind == tokenName && (second.kind == Equal || second.kind == ":") ||
-		first.is("REEVAL") && second.kind == "."
-}
-
-func (p *parser) atTopLevel() bool {
-	first, second := p.peek(), p.ahead(1)
-	return (first.is("policy") || first.is("request") || first.is("fact")) && (second.kind == tokenName || second.kind == tokenString)
+	return p.file, p.errors
 }
 
 // end reads the ; that ends a statement.
 func (p *parser) end() {
 	switch last := p.previous(); {
-	case p.accept(";") || last.kind == "}" || p.peek().kind == "}":
+	case p.accept(";") || last.kind == "}" || p.peek().kind == "}" || p.unclosed == p.at:
 	case p.peek().kind == tokenEnd || p.peek().startsLine && p.atStatement():
 		p.report(Span{last.End, last.End}, "expected ; at the end of this statement")
 	default:
@@ -158,20 +23,27 @@ func (p *parser) end() {
 	}
 }
 
-func (p *parser) topLevel(file *File) {
-	switch {
+func (p *parser) topLevel() {
+	switch t := p.peek(); {
 	case p.ahead(1).kind == Equal:
-		p.definition(&file.Definitions)
+		p.definition(&p.file.Definitions)
 	case p.acceptWord("policy"):
-		p.policy(file)
-	case p.acceptWord("request"):
-		p.declaration(file, false)
-	case p.acceptWord("fact"):
-		p.declaration(file, true)
+		p.astray = false
+		p.policy()
+	case t.is("request") || t.is("fact"):
+		p.declaration()
+	case p.astray && p.accept("}"):
+		p.astray = false
 	case p.atStatement():
-		p.fail(p.peek().Span, "rules and tags belong inside a policy")
+		if !p.astray {
+			p.report(t.Span, "rules and tags belong inside a policy")
+		}
+		p.astray, p.failed = true, true
 	default:
-		p.expected("a definition, policy, request or fact")
+		block := t.word && (p.ahead(1).kind == "{" || p.ahead(2).kind == "{")
+		if p.expected("a definition, policy, request or fact"); block {
+			p.skipBlock()
+		}
 	}
 }
 
@@ -193,52 +65,98 @@ func (p *parser) lastExpr() Expr {
 	return e
 }
 
-func (p *parser) declaration(file *File, fact bool) {
-	d := &Declaration{Fact: fact}
+func (p *parser) declaration() {
+	d := &Declaration{Fact: p.next().is("fact")}
 	if t := p.peek(); p.accept(tokenString) {
 		d.Name = Name{t.Span, t.text}
-	} else if d.Name = p.name("the name of an action"); p.failed {
+	} else {
+		d.Name = p.name("the name of an action")
+	}
+	if t := p.peek(); !t.startsLine && t.kind != "{" && t.kind != ";" && t.kind != tokenEnd {
+		p.expected("{ or ; (a name that is a URI goes in quotes)")
+	}
+	if p.failed {
+		p.skipBlock()
 		return
 	}
-	file.Declarations = append(file.Declarations, d)
-	if p.accept("{") {
-		for !p.failed && !p.accept("}") {
-			field := FieldDeclaration{Name: p.fieldName()}
-			p.expect(":")
-			if field.Type = p.name("a type"); !p.failed {
-				d.Fields = append(d.Fields, field)
-			}
-			_ = p.accept(",") || p.accept(";")
-		}
-	}
-	p.end()
-}
-
-func (p *parser) policy(file *File) {
-	policy := &Policy{Name: p.name("the name of the policy")}
+	p.file.Declarations = append(p.file.Declarations, d)
 	open := p.peek()
-	if p.expect("{"); p.failed {
-		p.skipPolicy()
+	if !p.accept("{") {
+		p.end()
 		return
 	}
-	file.Policies = append(file.Policies, policy)
 	for !p.accept("}") {
-		if p.peek().kind == tokenEnd || p.atTopLevel() {
-			p.report(open.Span, "unclosed brace: policy %s has no }", policy.Name.Text)
+		if p.peek().kind == tokenEnd || p.atPolicy() || p.atDeclaration() || p.ahead(1).kind == Equal && p.ahead(2).kind != tokenName {
+			p.unclosedBlock(open, d.Name)
 			return
 		}
-		if !p.statement(func() { p.policyPart(policy) }) {
+		p.fieldDeclaration(d)
+	}
+}
+
+func (p *parser) fieldDeclaration(d *Declaration) {
+	start := p.at
+	field := FieldDeclaration{Name: p.fieldName()}
+	p.expect(":")
+	if field.Type = p.name("a type"); field.Name.Text != "" {
+		d.Fields = append(d.Fields, field)
+	}
+	if p.failed {
+		p.skipField(start)
+	}
+	_ = p.accept(",") || p.accept(";")
+}
+
+func (p *parser) unclosedBlock(open token, of Name) {
+	// An unclosed string or comment may have taken the brace.
+	if p.previous().kind != tokenBad {
+		p.report(open.Span, "unclosed brace: %.100s has no }", of.Text)
+	}
+}
+
+func (p *parser) policy() {
+	policy := &Policy{Name: p.name("the name of the policy")}
+	open := p.peek()
+	switch {
+	case p.accept("{"):
+	case open.kind == "(":
+		p.fail(open.Span, "patterns (policies with parameters) are not supported yet")
+	case open.is("extends"):
+		p.fail(open.Span, "extends is not supported yet; write the policy out")
+	case p.atStatement():
+		p.report(open.Span, "expected { after the name of the policy")
+	default:
+		p.expected("{")
+	}
+	if p.failed {
+		p.skipBlock()
+		return
+	}
+	p.file.Policies = append(p.file.Policies, policy)
+	p.policyBody(policy, open)
+}
+
+func (p *parser) policyBody(policy *Policy, open token) {
+	var misplaced []Span // unless the policy turns out to lack its brace
+	for !p.accept("}") {
+		switch {
+		case p.peek().kind == tokenEnd || p.atPolicy():
+			if open.kind == "{" {
+				p.unclosedBlock(open, policy.Name)
+			}
+			for _, d := range policy.Definitions {
+				p.file.Lost[d.Name.Text] = true
+			}
+			return
+		case p.atDeclaration():
+			misplaced = append(misplaced, p.peek().Span)
+			p.statement(p.declaration)
+		case !p.statement(func() { p.policyPart(policy) }):
 			policy.Damaged = true
 		}
 	}
-}
-
-// skipPolicy passes over a policy with a bad head, whose rules would otherwise
-// each be reported as out of place.
-func (p *parser) skipPolicy() {
-	p.failed = false
-	for p.peek().kind != tokenEnd && !p.atTopLevel() {
-		p.next()
+	for _, at := range misplaced {
+		p.report(at, "a declaration belongs outside the policy")
 	}
 }
 
@@ -265,7 +183,24 @@ func (p *parser) policyPart(policy *Policy) {
 	if p.ruleBody(rule); p.failed {
 		*rule = Rule{Name: rule.Name, Result: rule.Result, Combination: &Bad{rule.Name.Span}}
 	}
-	policy.Rules = append(policy.Rules, rule)
+	if rule.meansTag() {
+		policy.Tags = append(policy.Tags, &Definition{rule.Name, rule.Combination})
+	} else {
+		policy.Rules = append(policy.Rules, rule)
+	}
+}
+
+// meansTag tells a tag, perhaps misspelt, from a rule that lacks its ::.
+func (r *Rule) meansTag() bool {
+	if r.Result || r.Combination == nil {
+		return false
+	}
+	switch name := r.Name.Text; r.Combination.(type) {
+	case *String, *Quantity:
+		return true
+	default:
+		return name == "MESSAGE" || name == "MODE"
+	}
 }
 
 func (p *parser) ruleBody(rule *Rule) {
@@ -321,5 +256,5 @@ func (p *parser) limit() (QuantifierKind, Expr) {
 	case at || !p.acceptWord("EXACTLY"):
 		p.expected("AT MOST, AT LEAST, EXACTLY or pe IN")
 	}
-	return kind, p.binary(levelSum)
+	return kind, p.binary(levelDefault)
 }

@@ -7,7 +7,8 @@ import (
 	"github.com/heimdall-pdp/heimdall/xspl/decimal"
 )
 
-// maxDepth bounds the depth of the tree, and so the stack of every later pass.
+// maxDepth bounds the parser's stack. A chain of operators takes none of it,
+// so the tree may be deeper.
 const maxDepth = 1000
 
 // The levels of precedence, loosest first.
@@ -66,7 +67,6 @@ func (p *parser) binary(level int) Expr {
 		if p.next(); t.kind == NotIn {
 			p.next()
 		}
-		p.deepen()
 		y := p.binary(level + 1)
 		x = &Binary{p.since(x.Extent().Start), t.kind, x, y}
 	}
@@ -85,7 +85,7 @@ func (p *parser) postfix(x Expr) Expr {
 			p.expect("]")
 			x = &Index{p.since(start), x, index}
 		case p.accept("("):
-			args := p.exprs(")")
+			args := p.exprs(p.argument, ")")
 			x = &Call{p.since(start), x, args}
 		default:
 			return x
@@ -102,19 +102,30 @@ func (p *parser) filter(x Expr) Expr {
 	}
 	switch t := p.peek(); {
 	case p.accept("}"):
-	case t.kind == ";" || t.kind == "::" || t.kind == tokenEnd:
+	case t.kind == ";" || t.kind == "::" || t.kind == tokenEnd || t.startsLine && p.atStatement():
 		// What was meant is plain, so the rest is still checked.
-		p.report(t.Span, "unclosed brace: expected } to close the @{ at line %d", p.line(at.Start))
+		p.report(t.Span, "unclosed brace: expected } to close the @{ at line %d", at.line)
+		p.unclosed = p.at
 	default:
 		p.expected("} or an operator")
 	}
 	return &Filter{p.since(x.Extent().Start), x, condition}
 }
 
-func (p *parser) exprs(closer Token) []Expr {
+func (p *parser) argument() Expr {
+	if !p.peek().word || p.ahead(1).kind != ":" {
+		return p.expr()
+	}
+	label := p.fieldName()
+	p.next()
+	x := p.expr()
+	return &Labelled{p.since(label.Start), label, x}
+}
+
+func (p *parser) exprs(element func() Expr, closer Token) []Expr {
 	var list []Expr
 	for !p.failed && !p.accept(closer) {
-		if list = append(list, p.expr()); !p.accept(",") && p.peek().kind != closer {
+		if list = append(list, element()); !p.accept(",") && p.peek().kind != closer {
 			p.expected(", or " + string(closer))
 		}
 	}
@@ -142,7 +153,7 @@ func (p *parser) primary() Expr {
 		p.expect(")")
 		return p.quantity(&Paren{p.since(t.Start), x})
 	case p.accept("["):
-		elements := p.exprs("]")
+		elements := p.exprs(p.expr, "]")
 		return &List{p.since(t.Start), elements}
 	default:
 		p.expected("a value")

@@ -46,7 +46,11 @@ type token struct {
 	text       string // a string's value, or else the source
 	word       bool   // a name or a keyword
 	startsLine bool
+	line       int
 }
+
+// MaxName bounds the bytes of a name, which many messages may repeat.
+const MaxName = 1000
 
 var (
 	numberSyntax = regexp.MustCompile(`^(\d+(\.\d+)?|\.\d+)([eE][+-]?\d+)?`)
@@ -68,16 +72,21 @@ var (
 type scanner struct {
 	source string
 	at     int
+	line   int
 	errors []Error
+	// garbled is the last line on which a stray character was reported.
+	garbled int
 }
 
 func scan(source string) ([]token, []Error) {
-	s := scanner{source: source}
+	s := scanner{source: source, line: 1}
 	var tokens []token
 	for {
 		before := s.at
 		s.skipSpace()
-		t := token{Span: Span{Start: s.at}, startsLine: before == 0 || strings.Contains(source[before:s.at], "\n")}
+		breaks := strings.Count(source[before:s.at], "\n")
+		s.line += breaks
+		t := token{Span: Span{Start: s.at}, startsLine: before == 0 || breaks > 0, line: s.line}
 		s.read(&t)
 		if t.End = s.at; t.kind != tokenString {
 			t.text = source[t.Start:t.End]
@@ -103,14 +112,13 @@ func (s *scanner) skipSpace() {
 		// Byte-order marks turn up inside files that were joined.
 		s.skipWhile(func(r rune) bool { return unicode.IsSpace(r) || r == '\uFEFF' || r == '\u200B' })
 		switch rest := s.source[s.at:]; {
+		case strings.HasPrefix(rest, "#"):
+			s.errorf(s.at, s.at+1, "a comment starts with //, not #")
+			fallthrough
 		case strings.HasPrefix(rest, "//"):
 			s.skipWhile(func(r rune) bool { return r != '\n' })
-		case strings.HasPrefix(rest, "/*"):
-			_, after, closed := strings.Cut(rest[2:], "*/")
-			if !closed {
-				s.errorf(s.at, s.at+2, "unclosed comment: this /* has no */")
-			}
-			s.at = len(s.source) - len(after)
+		case strings.HasPrefix(rest, "/*") && strings.Contains(rest[2:], "*/"):
+			s.at += strings.Index(rest[2:], "*/") + len("/**/")
 		default:
 			return
 		}
@@ -129,6 +137,13 @@ func (s *scanner) read(t *token) {
 		if t.kind = Token(strings.ToUpper(s.source[t.Start:s.at])); !reserved[t.kind] {
 			t.kind = tokenName
 		}
+		if s.at-t.Start > MaxName {
+			s.errorf(t.Start, s.at, "a name has at most %d bytes", MaxName)
+			t.kind, t.word = tokenBad, false
+		}
+	case strings.HasPrefix(rest, "/*"):
+		s.errorf(s.at, s.at+2, "unclosed comment: this /* has no */")
+		t.kind, s.at = tokenBad, len(s.source)
 	case r == '"':
 		t.kind, t.text = s.readString()
 	case numberSyntax.MatchString(rest[:min(len(rest), 2)]):
@@ -157,15 +172,17 @@ func (s *scanner) readSymbol() Token {
 		return Token(r)
 	case strings.ContainsRune(quotes, r):
 		s.errorf(start, s.at, `a string is written in straight double quotes ("), not %c`, r)
-		s.skipWhile(func(r rune) bool { return r != '\n' && r != ';' && r != '}' })
-	case r == '#':
-		s.errorf(start, s.at, "a comment starts with //, not #")
-		s.skipWhile(func(r rune) bool { return r != '\n' })
+		s.skipWhile(func(r rune) bool { return r != '\n' && r != '"' && !strings.ContainsRune(quotes, r) })
+		if closer, size := utf8.DecodeRuneInString(s.source[s.at:]); closer != '\n' {
+			s.at += size
+		}
+	case s.garbled == s.line:
 	case r == utf8.RuneError:
 		s.errorf(start, s.at, "this is not UTF-8; save the file as UTF-8")
 	default:
 		s.errorf(start, s.at, "unexpected character %q", r)
 	}
+	s.garbled = s.line
 	return tokenBad
 }
 
