@@ -65,8 +65,10 @@ func (c *fileChecker) scalar(x context, n syntax.Expr) *policy.Expr {
 		return c.call(x, n, at)
 	case *syntax.Labelled:
 		return c.reject(c.sourceOf(n.Label), "arguments go by their order, and have no names")
-	default:
+	case *syntax.Bad:
 		return nil
+	default:
+		return c.reject(at, "expected a set before this dot, as in PastEvents.COUNT")
 	}
 }
 

@@ -83,12 +83,10 @@ func (c *fileChecker) selectable(yield func(xspl.Field) bool) {
 
 // field resolves the paper's spellings to the one name of each field.
 func (c *fileChecker) field(x context, op policy.Op, steps []step, at policy.Source) *policy.Expr {
-	take := func(name string) bool {
-		if len(steps) == 0 || steps[0].Text != name {
-			return false
+	take := func(name string) {
+		if len(steps) > 0 && steps[0].Text == name {
+			steps = steps[1:]
 		}
-		steps = steps[1:]
-		return true
 	}
 	if len(steps) > 1 && steps[1].Text == string(xspl.FieldParameters) {
 		take(string(xspl.FieldAction))
