@@ -28,7 +28,7 @@ var errDamaged = errors.New("damaged encoding")
 // AppendKey appends bytes that are equal for two values exactly if the values
 // are the same. Keys may be joined without ambiguity.
 func (v Value) AppendKey(b []byte) []byte {
-	switch v.kind {
+	switch v.Kind() {
 	case KindBool:
 		if v.True() {
 			return append(b, 1, tagTrue)
@@ -90,7 +90,7 @@ func decodeValue(s string) Value {
 	case tagInstant:
 		return Instant(decodeBits(payload))
 	case tagList:
-		return Value{kind: KindList, text: payload}
+		return ofText(KindList, payload)
 	default:
 		return Bool(tag == tagTrue)
 	}
@@ -113,11 +113,21 @@ func uvarint(s string) (n uint64, size int) {
 
 // cutSized splits a well-formed encoding after its first item.
 func cutSized(s string) (item, rest string) {
-	if n := int(s[0]); n < 0x80 {
-		return s[1 : n+1], s[n+1:]
+	start, end := span(s, 0)
+	return s[start:end], s[end:]
+}
+
+// span returns the bounds of the item that is encoded from s[at] on. It is
+// small enough to be inlined, which every read of a field depends on.
+func span(s string, at int) (start, end int) {
+	n := 0
+	for shift := 0; ; shift += 7 {
+		b := int(s[at])
+		at++
+		if n |= b & 0x7f << shift; b < 0x80 {
+			return at, at + n
+		}
 	}
-	item, rest, _ = cutChecked(s)
-	return item, rest
 }
 
 func cutChecked(s string) (item, rest string, ok bool) {
@@ -136,7 +146,11 @@ func wellFormed(value string, depth int) bool {
 	case tagFalse, tagTrue, tagInt, tagString:
 		return true
 	case tagDecimal, tagInstant:
-		return len(value) == 17
+		if len(value) != 17 {
+			return false
+		}
+		_, err := decodeBits(value[1:]).Sum().Number()
+		return err == nil
 	case tagList:
 		return depth <= 2*maxDepth && allWellFormed(value[1:], depth+1)
 	default:

@@ -51,13 +51,13 @@ func NewEvent(action string, attributes ...Attribute) Event {
 
 // Action returns the name of the action: a built-in one in its own spelling,
 // any other as the caller wrote it.
-func (e Event) Action() string { return e.stored(FieldAction).Text() }
+func (e Event) Action() string { return e.text(FieldAction) }
 
 // User returns the field user, or "".
-func (e Event) User() string { return e.stored(FieldUser).Text() }
+func (e Event) User() string { return e.text(FieldUser) }
 
 // Job returns the field job, or "".
-func (e Event) Job() string { return e.stored(FieldJob).Text() }
+func (e Event) Job() string { return e.text(FieldJob) }
 
 // Get returns a field's value, which may be absent.
 func (e Event) Get(f Field) Value {
@@ -73,15 +73,27 @@ func (e Event) Get(f Field) Value {
 	}
 }
 
-func (e Event) stored(f Field) Value {
-	for rest := e.fields; rest != ""; {
-		var name, value string
-		name, rest = cutSized(rest)
-		if value, rest = cutSized(rest); name == string(f) {
-			return decodeValue(value)
+func (e Event) stored(f Field) Value { return decodeValue(e.encoded(f)) }
+
+// encoded returns a field's tag and payload, or "".
+func (e Event) encoded(f Field) string {
+	for at := 0; at < len(e.fields); {
+		name, nameEnd := span(e.fields, at)
+		value, end := span(e.fields, nameEnd)
+		if e.fields[name:nameEnd] == string(f) {
+			return e.fields[value:end]
 		}
+		at = end
 	}
-	return Value{}
+	return ""
+}
+
+// text is stored(f).Text(), only faster.
+func (e Event) text(f Field) string {
+	if encoded := e.encoded(f); encoded != "" && encoded[0] == tagString {
+		return encoded[1:]
+	}
+	return ""
 }
 
 // derived reads a field that is a view of others, unless Keep has stored it.
@@ -131,15 +143,7 @@ func cutField(fields string) (f Field, encoded, rest string) {
 	return Field(name), fields[:len(fields)-len(rest)], rest
 }
 
-func (e Event) has(f Field) bool {
-	for rest := e.fields; rest != ""; {
-		var name Field
-		if name, _, rest = cutField(rest); name == f {
-			return true
-		}
-	}
-	return false
-}
+func (e Event) has(f Field) bool { return e.encoded(f) != "" }
 
 // With returns e with these fields set; an absent value removes its field.
 func (e Event) With(attributes ...Attribute) Event {

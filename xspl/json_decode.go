@@ -159,8 +159,9 @@ func (d *eventDecoder) member(f Field) error {
 	if err != nil {
 		return err
 	}
-	if f == FieldAction && v.kind == KindString {
-		v.text, _ = builtInAction(v.text)
+	if f == FieldAction && v.Kind() == KindString {
+		action, _ := builtInAction(v.text)
+		v = String(action)
 	}
 	return d.set(f, v)
 }
@@ -247,7 +248,7 @@ func (d *eventDecoder) list(f Field) (Value, error) {
 		encoded = v.AppendKey(encoded)
 	}
 	_, err := d.json.ReadToken()
-	return Value{kind: KindList, text: string(encoded)}, err
+	return ofText(KindList, string(encoded)), err
 }
 
 // wrapped reads a list's element in the paper's spelling, {"value": …}.

@@ -72,7 +72,7 @@ func (w *eventEncoder) member(name string, v Value) {
 }
 
 func (w *eventEncoder) value(v Value) {
-	switch v.kind {
+	switch v.Kind() {
 	case KindAbsent:
 		w.token(jsontext.Null)
 	case KindBool:

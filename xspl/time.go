@@ -73,6 +73,6 @@ func (t Time) Value() Value { return Instant(decimal.Nanos(int64(t))) }
 
 // Time returns an instant to the nanosecond.
 func (v Value) Time() Time {
-	n, _ := v.number.Nanos()
+	n, _ := v.Number().Nanos()
 	return Time(n)
 }

@@ -118,12 +118,12 @@ func (a Number) MulExact(b Number) (n Number, exact bool, err error) {
 	ah, al := a.magnitude()
 	bh, bl := b.magnitude()
 	low, high := mul128(ah, al, bl), mul128(ah, al, bh)
-	mid, carry := bits.Add64(low[1], high[0], 0)
-	top, carry := bits.Add64(low[2], high[1], carry)
-	if high[2]+carry != 0 {
+	mid, carry := bits.Add64(low.mid, high.lo, 0)
+	top, carry := bits.Add64(low.hi, high.mid, carry)
+	if high.hi+carry != 0 {
 		return Number{}, false, ErrOverflow
 	}
-	return quotient((a.hi < 0) != (b.hi < 0), [3]uint64{low[0], mid, top}, unit)
+	return quotient((a.hi < 0) != (b.hi < 0), Sum{top, mid, low.lo}, unit)
 }
 
 // Div returns a ÷ b.
@@ -134,27 +134,27 @@ func (a Number) Div(b Number) (Number, error) {
 	negative := (a.hi < 0) != (b.hi < 0)
 	if whole, ok := b.Abs().Int64(); ok {
 		hi, lo := a.magnitude()
-		n, _, err := quotient(negative, [3]uint64{lo, hi}, uint64(whole))
+		n, _, err := quotient(negative, Sum{0, hi, lo}, uint64(whole))
 		return n, err
 	}
 	scaled := a.Abs().big()
 	return bigQuotient(negative, scaled.Mul(scaled, big.NewInt(unit)), b.Abs().big())
 }
 
-// mul128 returns (hi, lo) × by, least significant word first.
-func mul128(hi, lo, by uint64) [3]uint64 {
+// mul128 returns (hi, lo) × by.
+func mul128(hi, lo, by uint64) Sum {
 	c0, w0 := bits.Mul64(lo, by)
 	c1, w1 := bits.Mul64(hi, by)
 	w1, carry := bits.Add64(w1, c0, 0)
-	return [3]uint64{w0, w1, c1 + carry}
+	return Sum{c1 + carry, w1, w0}
 }
 
-func quotient(negative bool, x [3]uint64, by uint64) (n Number, exact bool, err error) {
-	if x[2] >= by {
+func quotient(negative bool, x Sum, by uint64) (n Number, exact bool, err error) {
+	if x.hi >= by {
 		return Number{}, false, ErrOverflow
 	}
-	hi, rest := bits.Div64(x[2], x[1], by)
-	lo, rest := bits.Div64(rest, x[0], by)
+	hi, rest := bits.Div64(x.hi, x.mid, by)
+	lo, rest := bits.Div64(rest, x.lo, by)
 	if hi <= limitHi && (rest > by-rest || rest == by-rest && lo&1 == 1) {
 		var carry uint64
 		lo, carry = bits.Add64(lo, 1, 0)

@@ -70,8 +70,9 @@ var grammar = map[string][]string{
 	},
 	"j": {
 		".job NOT IN (PastEvents@{$a}).job", ".job $i (PastEvents@{$a AND $W}).job", ".job $i (PastEvents@{.user = ce.user AND $a AND $t}).job",
-		".user $i ($S@{$T}).user", ".cpus $i ($S@{$T}).n", "ce.user $i ($S@{$T}).user", ".group = \"g1\"",
+		".cpus = $z AND .user $i (PastEvents@{.cpus = $z}).user", ".user $i ($S@{$T}).user", ".cpus $i ($S@{$T}).n", "ce.user $i ($S@{$T}).user", ".group = \"g1\"",
 	},
+	"z": {"ce.cpus", "(PastEvents@{$a}).COUNT", "(PastEvents@{$a}).COUNT", "DeniedEvents.COUNT"},
 	"i": {"IN", "NOT IN"},
 	"t": {
 		"$k", "$k", "$k", "$a", "$W", "$W", "$j", "$j", "$m $o 2", "$m $o $c", "$v $o $w", "$v $o $c", "$c $o 2", ".flag", `.queue = "q1"`,

@@ -124,3 +124,14 @@ func TestEqualSetsShareTheirState(t *testing.T) {
 		t.Error("a new limit needs no history, and a new aggregate does")
 	}
 }
+
+func TestDeepJoinsArePlannedOnce(t *testing.T) {
+	const depth = 60
+	set := "Ended"
+	for range depth {
+		set = "(PastEvents @{.job IN " + set + ".job AND .cpus / .cpus > ce.cpus * .seq})"
+	}
+	if costs := Costs(compile(t, "true :: "+set+".COUNT > 0"))[0]; len(costs) != depth+1 {
+		t.Errorf("the plan has %d sets", len(costs))
+	}
+}

@@ -12,6 +12,7 @@ import (
 
 // planner turns a program's aggregates into queries on shared views.
 type planner struct {
+	layouts
 	queries map[*policy.Expr]*query
 	views   []*view
 	byID    map[string]*view
@@ -20,7 +21,7 @@ type planner struct {
 }
 
 func newPlanner() *planner {
-	return &planner{queries: map[*policy.Expr]*query{}, byID: map[string]*view{}}
+	return &planner{layouts: layouts{}, queries: map[*policy.Expr]*query{}, byID: map[string]*view{}}
 }
 
 func planProgram(program *policy.Program) *planner {
@@ -78,9 +79,9 @@ func keepingOf(e *policy.Expr) keeping {
 
 func (p *planner) query(e *policy.Expr) *query {
 	keeps := keepingOf(e)
-	l := layOut(e.Set, keeps == keepList)
+	l := p.layOut(e.Set, keeps == keepList)
 	if l.measure != nil && keeps != keepTally {
-		l = layOut(e.Set, true)
+		l = p.layOut(e.Set, true)
 	}
 	q := &query{expr: e, layout: l, rest: l.rest(), keeps: keeps, reach: map[int]*query{}, values: make([][]xspl.Value, len(l.terms))}
 	each, measure := e.Each, l.measure

@@ -51,10 +51,10 @@ type signedCell struct {
 }
 
 var (
-	lowest  = decimal.Sum{0, 0, 1<<63 + 1}
-	highest = decimal.Sum{0, 0, math.MaxInt64}
+	lowest  = decimal.SumFromBits(1<<63+1, 0, 0)
+	highest = decimal.SumFromBits(math.MaxInt64, 0, 0)
 	// least is the gap between one number and the next.
-	least = decimal.Sum{1}
+	least = decimal.SumFromBits(0, 0, 1)
 )
 
 // Aggregate implements [eval.History].

@@ -30,6 +30,12 @@ func writeMeaning(text *strings.Builder, e *policy.Expr) {
 	for _, arg := range e.Args {
 		writeMeaning(text, arg)
 	}
+	if e.Set != nil {
+		fmt.Fprintf(text, " of %t %t", e.Set.Denied, e.Set.Binds)
+		for _, part := range append(slices.Clip(e.Set.Terms), e.Each) {
+			writeMeaning(text, part)
+		}
+	}
 	text.WriteString(")")
 }
 

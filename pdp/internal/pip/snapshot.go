@@ -42,18 +42,25 @@ func (x *Index) Snapshot() *pb.History {
 }
 
 func (t *tally) appendTo(words []uint64) []uint64 {
-	return append(append(append(words, uint64(t.count)), t.atEpoch[:]...), t.rate[:]...)
+	return appendSum(appendSum(append(words, uint64(t.count)), t.atEpoch), t.rate)
 }
 
+func appendSum(words []uint64, s decimal.Sum) []uint64 {
+	hi, mid, lo := s.Bits()
+	return append(words, hi, mid, lo)
+}
+
+func readSum(words []uint64) decimal.Sum { return decimal.SumFromBits(words[0], words[1], words[2]) }
+
 func readTally(words []uint64) tally {
-	return tally{int64(words[0]), decimal.Sum(words[1:]), decimal.Sum(words[1+sumWords:])}
+	return tally{int64(words[0]), readSum(words[1:]), readSum(words[1+sumWords:])}
 }
 
 func (c *cell) snapshot() *pb.Cell {
 	saved := &pb.Cell{Key: []byte(c.key), Tally: c.tally.appendTo(nil)}
-	c.tree.walk(func(n *tree) { saved.Tree = n.own.appendTo(append(saved.Tree, n.measure[:]...)) })
+	c.tree.walk(func(n *tree) { saved.Tree = n.own.appendTo(appendSum(saved.Tree, n.measure)) })
 	if c.first != nil {
-		saved.First = slices.Clone(c.first[:])
+		saved.First = appendSum(nil, *c.first)
 	}
 	for value, count := range c.values {
 		saved.Values, saved.Counts = append(saved.Values, []byte(value)), append(saved.Counts, count)
@@ -113,10 +120,10 @@ func (c *cell) restore(saved *pb.Cell) (ok bool) {
 	}
 	c.tally = readTally(saved.GetTally())
 	for node := range slices.Chunk(saved.GetTree(), sumWords+tallyWords) {
-		c.tree = c.tree.with(decimal.Sum(node), new(readTally(node[sumWords:])), 1)
+		c.tree = c.tree.with(readSum(node), new(readTally(node[sumWords:])), 1)
 	}
 	if len(saved.GetFirst()) == sumWords {
-		c.first = new(decimal.Sum(saved.GetFirst()))
+		c.first = new(readSum(saved.GetFirst()))
 	}
 	if c.view.keeps == keepValues {
 		c.values = make(map[string]int64, len(saved.GetValues()))

@@ -47,19 +47,35 @@ type layout struct {
 	scans   bool
 }
 
+// layouts are remembered, since each level of joins asks for the next one twice.
+type layouts map[layoutKey]*layout
+
+type layoutKey struct {
+	set   *policy.Set
+	scans bool
+}
+
 // layOut gives each term its role. If scans is set, or any term is residual,
 // the layout is one for listing members.
-func layOut(set *policy.Set, scans bool) *layout {
+func (known layouts) layOut(set *policy.Set, scans bool) *layout {
+	key := layoutKey{set, scans}
+	if known[key] == nil {
+		known[key] = known.fresh(set, scans)
+	}
+	return known[key]
+}
+
+func (known layouts) fresh(set *policy.Set, scans bool) *layout {
 	l := &layout{set: set, risk: len(set.Terms), scans: scans}
 	blocked := false // a residual term may fail, so later ones cannot leave events out
 	for i, e := range set.Terms {
-		t := l.classify(e)
+		t := l.classify(e, known)
 		late := l.risk < i
 		if blocked || scans && (t.role == exclusion || t.role == bound || t.role == group && late) {
 			t = term{whole: e}
 		}
 		if t.role == residual && !scans {
-			return layOut(set, true)
+			return known.layOut(set, true)
 		}
 		if t.role == bound {
 			l.measure = t.member
@@ -106,7 +122,7 @@ func (l *layout) count(r role) (n int) {
 	return n
 }
 
-func (l *layout) classify(e *policy.Expr) term {
+func (l *layout) classify(e *policy.Expr, known layouts) term {
 	t := term{whole: e, test: e}
 	switch {
 	case !l.readsMember(e):
@@ -119,7 +135,7 @@ func (l *layout) classify(e *policy.Expr) term {
 		t.test = e.Args[0]
 	}
 	if t.test.Op == policy.InSet {
-		return l.classifyJoin(t)
+		return l.classifyJoin(t, known)
 	}
 	if len(t.test.Args) != 2 {
 		return t
@@ -154,12 +170,12 @@ func isMeasure(e *policy.Expr) bool {
 
 // classifyJoin needs the other set to depend on ce only as ours already does:
 // our member's own keys then name the group to look in.
-func (l *layout) classifyJoin(t term) term {
+func (l *layout) classifyJoin(t term, known layouts) term {
 	in := t.test
 	if !isKey(in.Args[0]) || !ofMemberAlone(in.Each) || in.Uses&policy.UsesBound != 0 {
 		return t
 	}
-	other := layOut(in.Set, false)
+	other := known.layOut(in.Set, false)
 	if other.scans {
 		return t
 	}
