@@ -131,7 +131,7 @@ func TestDeepJoinsArePlannedOnce(t *testing.T) {
 	for range depth {
 		set = "(PastEvents @{.job IN " + set + ".job AND .cpus / .cpus > ce.cpus * .seq})"
 	}
-	if costs := Costs(compile(t, "true :: "+set+".COUNT > 0"))[0]; len(costs) != depth+1 {
+	if costs := Costs(compile(t, "true :: "+set+".COUNT > 0"))[0]; len(costs) != depth {
 		t.Errorf("the plan has %d sets", len(costs))
 	}
 }
