@@ -120,14 +120,12 @@ func cutSized(s string) (item, rest string) {
 // span returns the bounds of the item that is encoded from s[at] on. It is
 // small enough to be inlined, which every read of a field depends on.
 func span(s string, at int) (start, end int) {
-	n := 0
-	for shift := 0; ; shift += 7 {
-		b := int(s[at])
+	n := int(s[at])
+	for shift := uint(7); s[at] >= 0x80; shift += 7 {
 		at++
-		if n |= b & 0x7f << shift; b < 0x80 {
-			return at, at + n
-		}
+		n = n&^(1<<shift) | int(s[at])<<shift
 	}
+	return at + 1, at + 1 + n
 }
 
 func cutChecked(s string) (item, rest string, ok bool) {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"runtime/debug"
 	_ "time/tzdata" // zones must not depend on what the host has installed
 
 	"github.com/spf13/cobra"
@@ -33,6 +34,14 @@ func noArguments(cmd *cobra.Command, args []string) error {
 		return usageError(cmd, fmt.Sprintf("unexpected argument %q", args[0]))
 	}
 	return nil
+}
+
+// collectLess trades memory for time. By default a process with little live
+// state, and much passing through, spends a sixth of its time collecting.
+func collectLess() {
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(300)
+	}
 }
 
 func main() {

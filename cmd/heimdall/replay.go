@@ -42,6 +42,7 @@ Nothing is printed unless the whole trace can be read.`,
 			if err != nil {
 				return err
 			}
+			collectLess()
 			t.ShowProgress(cmd.ErrOrStderr())
 			err = trace.Run(t, cmd.OutOrStdout(), func(w io.Writer) error { return replay.Run(w, t, program, settings, format) })
 			return errors.Join(err, t.Close())

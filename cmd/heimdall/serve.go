@@ -52,6 +52,7 @@ the requests under way are answered.`,
 }
 
 func serve(ctx context.Context, settings *config.Settings, log io.Writer) error {
+	collectLess()
 	executable, err := os.Executable()
 	if err != nil {
 		return fmt.Errorf("find this program, to start it as the PDP: %w", err)

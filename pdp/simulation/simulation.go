@@ -49,8 +49,8 @@ type Simulation struct {
 	reported uint64
 }
 
-// New returns a simulation that calls report with each finding, in order. The
-// finding's memory is used again after the call.
+// New returns a simulation that calls report with each finding, in order. To
+// keep a finding, copy it.
 func New(program *policy.Program, settings pdp.Settings, report func(*Finding)) *Simulation {
 	s := &Simulation{schema: program.Schema, report: report, gone: map[string]struct{}{}}
 	s.monitor = monitor.New(settings, monitor.NewMemory(s.observe))

@@ -60,8 +60,10 @@ func (d *Declaration) Validate(e xspl.Event) error {
 	for field, v := range e.All() {
 		if want, declared := d.Fields[field]; declared && v.Kind() != want {
 			return fmt.Errorf("field %s of %s must be %s, not %s", field, e.Action(), want, v.Kind())
-		} else if object := d.declaredAbove(field); object != "" {
-			return fmt.Errorf("field %s of %s must be %s, not an object", object, e.Action(), d.Fields[object])
+		} else if !declared {
+			if object := d.declaredAbove(field); object != "" {
+				return fmt.Errorf("field %s of %s must be %s, not an object", object, e.Action(), d.Fields[object])
+			}
 		}
 		if ofJob {
 			if err := d.validateOfJob(field, v); err != nil {

@@ -19,6 +19,7 @@ type Condition struct {
 type Table struct {
 	byAction  map[string]*bucket
 	anyAction bucket
+	unproven  [][]*policy.Expr
 }
 
 type bucket struct {
@@ -31,8 +32,13 @@ type fieldIndex struct {
 	owners map[xspl.Value][]int
 }
 
-// choices maps a field to the values that a condition leaves it.
-type choices map[xspl.Field][]xspl.Value
+// choices maps a field to the values that a term of a condition leaves it.
+type choices map[xspl.Field]choice
+
+type choice struct {
+	term   *policy.Expr
+	values []xspl.Value
+}
 
 // New indexes conditions in which event, Current or Member, is the event.
 func New(event policy.Op, conditions []Condition) *Table {
@@ -40,11 +46,11 @@ func New(event policy.Op, conditions []Condition) *Table {
 	variety := map[xspl.Field]map[xspl.Value]bool{}
 	for i, condition := range conditions {
 		all[i] = choicesOf(event, condition.Terms)
-		for field, values := range all[i] {
+		for field, c := range all[i] {
 			if variety[field] == nil {
 				variety[field] = map[xspl.Value]bool{}
 			}
-			for _, v := range values {
+			for _, v := range c.values {
 				variety[field][v] = true
 			}
 		}
@@ -59,11 +65,18 @@ func New(event policy.Op, conditions []Condition) *Table {
 			}
 		}
 		for _, b := range t.buckets(all[i]) {
-			b.add(condition.Owner, best, all[i][best])
+			b.add(condition.Owner, best, all[i][best].values)
 		}
+		t.unproven = append(t.unproven, slices.DeleteFunc(slices.Clone(condition.Terms), func(term *policy.Expr) bool {
+			return term == all[i][best].term || term == all[i][xspl.FieldAction].term
+		}))
 	}
 	return t
 }
+
+// Unproven returns the terms of the ith condition that may be false although
+// [Table.Find] has found its owner, if that owner has no other condition.
+func (t *Table) Unproven(i int) []*policy.Expr { return t.unproven[i] }
 
 // choicesOf stops at a term that may fail: passing over the condition would
 // hide its error.
@@ -74,7 +87,7 @@ func choicesOf(event policy.Op, terms []*policy.Expr) choices {
 			break
 		}
 		if field, values, ok := term.Choices(event); ok {
-			found[field] = values
+			found[field] = choice{term, values}
 		}
 	}
 	return found
@@ -86,7 +99,7 @@ func (t *Table) buckets(c choices) []*bucket {
 		return []*bucket{&t.anyAction}
 	}
 	var buckets []*bucket
-	for _, action := range actions {
+	for _, action := range actions.values {
 		if t.byAction[action.Text()] == nil {
 			t.byAction[action.Text()] = &bucket{}
 		}
@@ -97,7 +110,9 @@ func (t *Table) buckets(c choices) []*bucket {
 
 func (b *bucket) add(owner int, field xspl.Field, values []xspl.Value) {
 	if field == "" {
-		b.always = append(b.always, owner)
+		if !slices.Contains(b.always, owner) {
+			b.always = append(b.always, owner)
+		}
 		return
 	}
 	i := slices.IndexFunc(b.fields, func(f fieldIndex) bool { return f.field == field })

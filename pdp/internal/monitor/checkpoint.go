@@ -18,10 +18,9 @@ func (m *Monitor) Checkpoint() *pb.Checkpoint {
 	if m.deployment == nil {
 		return nil
 	}
-	m.deployment.index.Begin(m.now)
 	c := &pb.Checkpoint{
 		Time: int64(m.now), Events: m.events, LastInstance: m.lastInstance, LastAction: m.lastAction,
-		Files: wire.FromFiles(m.files), Outbox: wire.Map(m.Outbox(0), wire.FromAction), History: m.deployment.index.Snapshot(),
+		Files: wire.FromFiles(m.files), Outbox: wire.Map(m.Outbox(0), wire.FromAction), History: m.deployment.index.Snapshot(m.now),
 	}
 	for _, j := range slices.SortedFunc(maps.Values(m.open), bySubmission) {
 		c.Jobs = append(c.Jobs, &pb.Job{

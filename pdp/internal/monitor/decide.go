@@ -30,7 +30,7 @@ func (m *Monitor) combine(e xspl.Event, g *grounds) xspl.Decision {
 	m.found = d.deciding.Find(m.found, xspl.FoldAction(e.Action()), e)
 	for _, i := range m.found {
 		p, scope := d.program.Policies[i], d.begin(e, m.now)
-		decision := scope.Decide(p.Result)
+		decision := scope.Decide(d.rules[i])
 		if decision == xspl.NotApply {
 			continue
 		}

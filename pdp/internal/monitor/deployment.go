@@ -19,28 +19,74 @@ type Deployment struct {
 	program *policy.Program
 	index   *pip.Index
 	scope   eval.Scope
-	// The policies that an event may concern, by their rules and by their tags.
-	deciding, opening, closing *dispatch.Table
+	// The policies that an event may concern, by their rules and by their triggers.
+	deciding, opening *dispatch.Table
+	// rules and triggers are each policy's, less what those tables have proved.
+	rules    []*policy.Rule
+	triggers []*policy.Expr
+	// closing finds the pairings in which an event may close instances.
+	closing  *dispatch.Table
+	pairings []*pairing
 }
+
+// pairing is the policies that have one REEVAL_MATCH, with their instances by
+// its value. An event then visits the instances that it names, not the policies.
+type pairing struct {
+	policies  []*policy.Policy
+	instances map[xspl.Value]*instance
+}
+
+var always = &policy.Expr{Op: policy.Constant, Value: xspl.Bool(true), Type: xspl.KindBool}
 
 // NewDeployment prepares the program that files were checked into.
 func NewDeployment(files []pdp.File, program *policy.Program, settings pdp.Settings) *Deployment {
-	var deciding, opening, closing []dispatch.Condition
-	for i, p := range program.Policies {
+	index := pip.New(program, settings.WorkLimit)
+	d := &Deployment{files: files, program: program, index: index, scope: eval.Scope{History: index}}
+	d.routeRules()
+	d.routeTags()
+	return d
+}
+
+func (d *Deployment) routeRules() {
+	var conditions []dispatch.Condition
+	for i, p := range d.program.Policies {
+		d.rules = append(d.rules, p.Result)
 		for _, rule := range p.Result.Leaves() {
-			deciding = append(deciding, dispatch.Condition{Owner: i, Terms: rule.Trigger.Terms()})
-		}
-		if r := p.Reevaluation; r != nil {
-			opening = append(opening, dispatch.Condition{Owner: i, Terms: r.Trigger.Terms()})
-			closing = append(closing, dispatch.Condition{Owner: i, Terms: r.Conclusion.Terms()})
+			conditions = append(conditions, dispatch.Condition{Owner: i, Terms: rule.Trigger.Terms()})
 		}
 	}
-	index := pip.New(program, settings.WorkLimit)
-	return &Deployment{
-		files: files, program: program, index: index, scope: eval.Scope{History: index},
-		deciding: dispatch.New(policy.Current, deciding),
-		opening:  dispatch.New(policy.Current, opening),
-		closing:  dispatch.New(policy.Current, closing),
+	d.deciding = dispatch.New(policy.Current, conditions)
+	for n, condition := range conditions {
+		if rule := *d.rules[condition.Owner]; rule.Trigger != nil && len(d.deciding.Unproven(n)) == 0 {
+			rule.Trigger = always
+			d.rules[condition.Owner] = &rule
+		}
+	}
+}
+
+func (d *Deployment) routeTags() {
+	var opening, closing []dispatch.Condition
+	byMatch := map[string]int{}
+	d.triggers = make([]*policy.Expr, len(d.program.Policies))
+	for i, p := range d.program.Policies {
+		r := p.Reevaluation
+		if r == nil {
+			continue
+		}
+		match := pip.Meaning(r.Match)
+		n, known := byMatch[match]
+		if !known {
+			n, d.pairings = len(d.pairings), append(d.pairings, &pairing{instances: map[xspl.Value]*instance{}})
+		}
+		byMatch[match], d.triggers[i], d.pairings[n].policies = n, r.Trigger, append(d.pairings[n].policies, p)
+		opening = append(opening, dispatch.Condition{Owner: i, Terms: r.Trigger.Terms()})
+		closing = append(closing, dispatch.Condition{Owner: n, Terms: r.Conclusion.Terms()})
+	}
+	d.opening, d.closing = dispatch.New(policy.Current, opening), dispatch.New(policy.Current, closing)
+	for n, condition := range opening {
+		if len(d.opening.Unproven(n)) == 0 {
+			d.triggers[condition.Owner] = always
+		}
 	}
 }
 
@@ -66,9 +112,9 @@ func (d *Deployment) Fill(r *Recorded) {
 
 // begin returns the scope in which to evaluate one policy, with e as ce.
 func (d *Deployment) begin(e xspl.Event, now xspl.Time) *eval.Scope {
-	d.index.Begin(now)
+	e.Time = now
 	d.scope.Current = e
-	d.scope.Current.Time = now
+	d.index.Begin(e)
 	return &d.scope
 }
 
@@ -124,12 +170,16 @@ func (m *Monitor) install(d *Deployment) {
 	d.index.Succeed(old)
 	m.deployment = d
 	for _, w := range m.watches {
-		w.policy = nil
+		w.policy, w.pairing = nil, nil
 	}
-	for _, p := range d.program.Policies {
-		if p.Reevaluation != nil {
-			m.watch(p.Name).policy = p
+	for _, pairing := range d.pairings {
+		for _, p := range pairing.policies {
+			w := m.watch(p.Name)
+			w.policy, w.pairing = p, pairing
 		}
+	}
+	for _, i := range m.byID {
+		i.link()
 	}
 }
 

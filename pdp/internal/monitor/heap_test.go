@@ -60,9 +60,13 @@ func (l *load) send(after time.Duration, e xspl.Event) {
 func (l *load) submit(after time.Duration) (job string) {
 	l.jobs++
 	job = fmt.Sprint("job-", l.jobs)
-	l.send(after, xspl.NewEvent(xspl.SubmitJob, xspl.FieldJob.Text(job), xspl.FieldUser.Text(fmt.Sprint("user-", l.jobs%500)),
-		xspl.FieldAuthorHost.Text(fmt.Sprint("host-", l.jobs%10)), xspl.FieldTargetHost.Text(fmt.Sprint("host-", (l.jobs+1)%10))))
+	l.send(after, submission(l.jobs, job))
 	return job
+}
+
+func submission(n int, job string) xspl.Event {
+	return xspl.NewEvent(xspl.SubmitJob, xspl.FieldJob.Text(job), xspl.FieldUser.Text(fmt.Sprint("user-", n%500)), xspl.FieldQueue.Text("batch"),
+		xspl.FieldAuthorHost.Text(fmt.Sprint("host-", n%10)), xspl.FieldTargetHost.Text(fmt.Sprint("host-", (n+1)%10)))
 }
 
 func (l *load) cycles(n int, each time.Duration) {

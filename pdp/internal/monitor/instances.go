@@ -1,7 +1,6 @@
 package monitor
 
 import (
-	"errors"
 	"slices"
 
 	"github.com/heimdall-pdp/heimdall/xspl"
@@ -20,9 +19,10 @@ type instances struct {
 
 // watch is one policy's instances.
 type watch struct {
-	name    string
-	policy  *policy.Policy // nil until the policy is installed
-	byMatch map[xspl.Value]*instance
+	name string
+	// These are nil unless the policy is installed.
+	policy  *policy.Policy
+	pairing *pairing
 }
 
 type instance struct {
@@ -30,7 +30,7 @@ type instance struct {
 	watch *watch
 	event xspl.Event
 	match xspl.Value
-	// Those with one match are linked, newest first.
+	// Those of a pairing with one match are linked.
 	older, newer *instance
 	// due is [xspl.Never] once it is closed.
 	due xspl.Time
@@ -42,16 +42,19 @@ type instance struct {
 
 func (m *Monitor) watch(name string) *watch {
 	if m.watches[name] == nil {
-		m.watches[name] = &watch{name: name, byMatch: map[xspl.Value]*instance{}}
+		m.watches[name] = &watch{name: name}
 	}
 	return m.watches[name]
 }
 
 func (i *instance) link() {
-	if i.older = i.watch.byMatch[i.match]; i.older != nil {
+	if i.older, i.newer = nil, nil; i.watch.pairing == nil {
+		return
+	}
+	if i.older = i.watch.pairing.instances[i.match]; i.older != nil {
 		i.older.newer = i
 	}
-	i.watch.byMatch[i.match] = i
+	i.watch.pairing.instances[i.match] = i
 }
 
 func (i *instance) unlink() {
@@ -62,9 +65,9 @@ func (i *instance) unlink() {
 	case i.newer != nil:
 		i.newer.older = i.older
 	case i.older != nil:
-		i.watch.byMatch[i.match] = i.older
-	default:
-		delete(i.watch.byMatch, i.match)
+		i.watch.pairing.instances[i.match] = i.older
+	case i.watch.pairing != nil:
+		delete(i.watch.pairing.instances, i.match)
 	}
 	i.older, i.newer = nil, nil
 }
@@ -96,56 +99,6 @@ func (m *Monitor) setActed(i *instance, acted bool) {
 	} else if m.held[job] = slices.DeleteFunc(m.held[job], func(other *instance) bool { return other == i }); len(m.held[job]) == 0 {
 		delete(m.held, job)
 	}
-}
-
-// tag works out which instances an event closes, and then which it opens.
-func (m *Monitor) tag(r *Recorded) {
-	d, action, bound := m.deployment, xspl.FoldAction(r.Event.Action()), len(r.Closes)
-	m.found = d.closing.Find(m.found, action, r.Event)
-	for _, n := range m.found {
-		p := d.program.Policies[n]
-		if match, holds := m.matchIf(p, p.Reevaluation.Conclusion, "REEVAL_CONCLUSION", r.Event); holds {
-			for i := m.watches[p.Name].byMatch[match]; i != nil; i = i.older {
-				if !slices.Contains(r.Closes[:bound], i.id) {
-					r.Closes = append(r.Closes, i.id)
-				}
-			}
-			slices.Sort(r.Closes[bound:])
-		}
-	}
-	m.found = d.opening.Find(m.found, action, r.Event)
-	for _, n := range m.found {
-		p := d.program.Policies[n]
-		switch match, holds := m.matchIf(p, p.Reevaluation.Trigger, "REEVAL_TRIGGER", r.Event); {
-		case holds && match.Absent():
-			// Nothing could ever close it, so it would act on a job long gone.
-			m.trouble(p, "REEVAL_MATCH", r.Event, &eval.Error{At: p.Reevaluation.Match.Source, Cause: eval.ErrAbsent})
-		case holds:
-			r.Opens = append(r.Opens, Opening{m.lastInstance + 1 + uint64(len(r.Opens)), p.Name, match})
-		}
-	}
-}
-
-// matchIf returns e's match value if a tag's condition holds.
-func (m *Monitor) matchIf(p *policy.Policy, condition *policy.Expr, tag string, e xspl.Event) (match xspl.Value, holds bool) {
-	scope := m.deployment.begin(e, m.now)
-	holds, err := scope.Holds(condition)
-	if holds {
-		match, err = scope.Value(p.Reevaluation.Match)
-	}
-	if err != nil {
-		m.trouble(p, tag, e, err)
-	}
-	return match, holds && err == nil
-}
-
-func (m *Monitor) trouble(p *policy.Policy, tag string, e xspl.Event, err error) {
-	place := p.Place
-	if failure, ok := errors.AsType[*eval.Error](err); ok {
-		place = failure.At.Place
-	}
-	reason := xspl.Reason{Policy: p.Name, Rule: tag, Place: place.String(), Message: err.Error()}
-	m.commit(Record{Trouble: &Trouble{Event: e, Reasons: []xspl.Reason{reason}}})
 }
 
 // reevaluate runs an instance's policy again. Only DENY is an infraction.

@@ -14,7 +14,7 @@ import (
 func TestPlantedFaultsAreCaught(t *testing.T) {
 	for name, fault := range map[string]struct{ file, right, wrong string }{
 		"a window closes late":    {"../pip/motion.go", "max(nanos, 1)", "nanos+2"},
-		"an exclusion is added":   {"../pip/query.go", "1 - 2*int64(", "1 + 2*int64("},
+		"an exclusion is added":   {"../pip/direct.go", "1 - 2*int64(", "1 + 2*int64("},
 		"a joined key never goes": {"../pip/join.go", "was > 0 && k.count > 0 && !permanent", "was > 0 && !permanent"},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -47,8 +47,10 @@ type Index struct {
 	// own evaluates terms on events, apart from any decision under way.
 	own eval.Scope
 
-	evaluation      uint64
-	work, workLimit int
+	// current has been ce from one evaluation on.
+	current                  xspl.Event
+	evaluation, currentSince uint64
+	work, workLimit          int
 
 	found []int
 	key   []byte
@@ -81,16 +83,26 @@ func (x *Index) route(wanted func(*view) bool) {
 			forgetting = append(forgetting, condition)
 		}
 	}
-	x.past, x.denied = dispatch.New(policy.Member, past), dispatch.New(policy.Member, denied)
+	x.past, x.denied = x.table(past), x.table(denied)
 	x.forgetting = dispatch.New(policy.Member, forgetting)
 }
 
-// Begin starts an evaluation whose ce.time is now. Until the next call of any
-// method, results are remembered and the work limit is shared.
-func (x *Index) Begin(now xspl.Time) {
-	x.now = max(x.now, now)
+func (x *Index) table(conditions []dispatch.Condition) *dispatch.Table {
+	table := dispatch.New(policy.Member, conditions)
+	for i, condition := range conditions {
+		x.views[condition.Owner].unrouted = table.Unproven(i)
+	}
+	return table
+}
+
+// Begin starts an evaluation with this ce, whose time is now. Until the next
+// call of any method, results are remembered and the work limit is shared.
+func (x *Index) Begin(ce xspl.Event) {
+	x.now = max(x.now, ce.Time)
 	x.evaluation++
-	x.work = 0
+	if x.work = 0; ce != x.current {
+		x.current, x.currentSince = ce, x.evaluation
+	}
 }
 
 // Add enters an event into the history.

@@ -88,7 +88,7 @@ func TestTheseNeitherScanNorGrow(t *testing.T) {
 		runJobs(x, 0, 240)
 		before := held(x)
 		scope := eval.Scope{History: x, Current: runJobs(x, 240, 1200)}
-		x.Begin(scope.Current.Time)
+		x.Begin(scope.Current)
 		p := program.Policies[0]
 		if decision := scope.Decide(p.Result); decision != xspl.Allow || held(x) > before {
 			t.Errorf("%s\ngives %v %v, and holds %d after %d", rule, decision, scope.Explain(p, decision), held(x), before)

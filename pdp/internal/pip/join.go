@@ -16,15 +16,24 @@ type join struct {
 	view *view
 	// keyParts says which parts of our cell's key make the key of its cell.
 	keyParts []int
+	wholeKey bool
 }
 
-// joinKey is a value of a joined set, and the entries that depend on it.
+// joinKey is a value of a joined set, and the entries that depend on it. There
+// is one for each job in a window, so it is kept to 32 bytes.
 type joinKey struct {
 	// count is how many members have the value, or one of the marks below.
 	count    int32
 	watching int32
-	// watchers also holds dropped entries, until it has to grow.
-	watchers []*entry
+	// The watchers include dropped entries, until their places are needed.
+	few  [2]*entry
+	more *[]*entry
+}
+
+type recentKey struct {
+	cell *cell
+	item []byte
+	key  *joinKey
 }
 
 const (
@@ -37,13 +46,17 @@ const (
 // locate puts into x.key the key of the joined cell, followed by the item of
 // the event in x.own, and returns the two.
 func (x *Index) locate(j *join, c *cell) (cellKey, item []byte, present bool) {
-	x.key = x.key[:0]
-	for _, i := range j.keyParts {
-		x.key = c.appendKeyPart(x.key, i)
+	key := x.key[:0]
+	if j.wholeKey {
+		key = append(key, c.key...)
+	} else {
+		for _, i := range j.keyParts {
+			key = c.appendKeyPart(key, i)
+		}
 	}
-	n := len(x.key)
+	n := len(key)
 	value, _ := x.own.Value(j.item) // items cannot fail
-	x.key = value.AppendKey(x.key)
+	x.key = value.AppendKey(key)
 	return x.key[:n], x.key[n:], !value.Absent()
 }
 
@@ -51,22 +64,30 @@ func (x *Index) locate(j *join, c *cell) (cellKey, item []byte, present bool) {
 func (x *Index) passes(j *join, c *cell) (passes, watches bool) {
 	cellKey, item, present := x.locate(j, c)
 	count := int32(0)
-	if other := j.view.cells[string(cellKey)]; other != nil {
-		if k := other.keys[string(item)]; k != nil {
+	if other := j.view.find(cellKey); other != nil {
+		if k := other.findKey(item); k != nil {
 			count = k.count
 		}
 	}
 	return (count > 0) != j.negated, present && count < fixed
 }
 
+func (c *cell) findKey(item []byte) *joinKey {
+	recent := &c.view.recentKey
+	if recent.cell != c || string(recent.item) != string(item) {
+		recent.cell, recent.item, recent.key = c, append(recent.item[:0], item...), c.keys[string(item)]
+	}
+	return recent.key
+}
+
 func (c *cell) joinKey(item []byte) *joinKey {
-	k := c.keys[string(item)]
+	k := c.findKey(item)
 	if k == nil {
 		if c.keys == nil {
 			c.keys = map[string]*joinKey{}
 		}
 		k = &joinKey{}
-		c.keys[string(item)] = k
+		c.keys[string(item)], c.view.recentKey.key = k, k
 	}
 	return k
 }
@@ -75,8 +96,9 @@ func (c *cell) dropKeyIfIdle(item []byte, k *joinKey) {
 	if k.watching > 0 {
 		return
 	}
-	if k.watchers = nil; k.count == 0 || k.count == over {
+	if k.few, k.more = [2]*entry{}, nil; k.count == 0 || k.count == over {
 		delete(c.keys, string(item))
+		c.view.recentKey.cell = nil
 		c.dropIfEmpty()
 	}
 }
@@ -88,19 +110,42 @@ func (x *Index) watch(j *join, e *entry) {
 	}
 }
 
+func dropped(e *entry) bool { return e == nil || e.row == nil }
+
 func (k *joinKey) add(e *entry) {
-	if len(k.watchers) == cap(k.watchers) && len(k.watchers) > 2*int(k.watching) {
-		k.watchers = slices.DeleteFunc(k.watchers, func(e *entry) bool { return e.row == nil })
-	}
-	k.watchers = append(k.watchers, e)
 	k.watching++
+	if i := slices.IndexFunc(k.few[:], dropped); i >= 0 {
+		k.few[i] = e
+		return
+	}
+	if k.more == nil {
+		k.more = new([]*entry)
+	} else if n := len(*k.more); n == cap(*k.more) && n > 2*int(k.watching) {
+		*k.more = slices.DeleteFunc(*k.more, dropped)
+	}
+	*k.more = append(*k.more, e)
+}
+
+// watchers calls visit with each entry that depends on k. It may drop any.
+func (k *joinKey) watchers(visit func(*entry)) {
+	few, more := k.few, k.more
+	for _, e := range few {
+		if !dropped(e) {
+			visit(e)
+		}
+	}
+	for i := 0; more != nil && i < len(*more); i++ {
+		if e := (*more)[i]; !dropped(e) {
+			visit(e)
+		}
+	}
 }
 
 func (x *Index) unwatch(j *join, e *entry) {
 	x.own.Member = *e.row
 	if cellKey, item, present := x.locate(j, e.cell); present {
-		other := j.view.cells[string(cellKey)]
-		k := other.keys[string(item)]
+		other := j.view.find(cellKey)
+		k := other.findKey(item)
 		k.watching--
 		other.dropKeyIfIdle(item, k)
 	}
@@ -119,16 +164,11 @@ func (x *Index) applyKey(c *cell, value xspl.Value, sign int64, permanent bool) 
 		// A key that was over and dropped may still have a member to retract.
 		k.count = max(0, was+int32(sign))
 	}
-	watchers := k.watchers
 	c.dropKeyIfIdle(x.key, k)
 	if k.count == was || was > 0 && k.count > 0 && !permanent {
 		return
 	}
-	for _, e := range watchers {
-		if e.row != nil {
-			x.revise(e)
-		}
-	}
+	k.watchers(x.revise)
 }
 
 // forget lets go of the key of a job that is over.
@@ -136,9 +176,9 @@ func (x *Index) forget(v *view, final xspl.Event) {
 	if !x.cellKey(v, final) {
 		return
 	}
-	if c := v.cells[string(x.key)]; c != nil {
+	if c := v.find(x.key); c != nil {
 		x.key = final.Get(xspl.FieldJob).AppendKey(x.key[:0])
-		if k := c.keys[string(x.key)]; k != nil && k.count == fixed {
+		if k := c.findKey(x.key); k != nil && k.count == fixed {
 			k.count = over
 			c.dropKeyIfIdle(x.key, k)
 		}

@@ -16,12 +16,13 @@ type planner struct {
 	queries map[*policy.Expr]*query
 	views   []*view
 	byID    map[string]*view
+	keys    map[string]*keyOfCurrent
 	// written are the queries of what the policy being planned says itself.
 	written []*query
 }
 
 func newPlanner() *planner {
-	return &planner{layouts: layouts{}, queries: map[*policy.Expr]*query{}, byID: map[string]*view{}}
+	return &planner{layouts: layouts{}, queries: map[*policy.Expr]*query{}, byID: map[string]*view{}, keys: map[string]*keyOfCurrent{}}
 }
 
 func planProgram(program *policy.Program) *planner {
@@ -116,6 +117,7 @@ func (p *planner) query(e *policy.Expr) *query {
 			p.visit(t.whole)
 		}
 	}
+	q.direct = p.direct(q)
 	return q
 }
 
@@ -147,6 +149,10 @@ func (p *planner) draft(l *layout, subset int, keeps keeping, each *policy.Expr)
 			other := p.draft(t.other, 0, keepKeys, t.test.Each)
 			other.forgets = isJob(t.member) && isJob(t.test.Each) && l.ofJobsOnly()
 			s.join = &join{item: t.member, negated: t.whole != t.test, view: p.share(other), keyParts: t.keyParts}
+			s.join.wholeKey = len(t.keyParts) == len(v.groupBy)
+			for n, part := range t.keyParts {
+				s.join.wholeKey = s.join.wholeKey && part == n
+			}
 			v.steps, v.joins = append(v.steps, s), append(v.joins, s.join)
 			v.need(t.member)
 		}
@@ -177,17 +183,17 @@ func (p *planner) share(v *view) *view {
 	write := func(format string, args ...any) { _, _ = fmt.Fprintf(id, format, args...) }
 	var filter []string
 	for _, term := range v.filter {
-		filter = append(filter, meaning(term))
+		filter = append(filter, Meaning(term))
 	}
 	slices.Sort(filter)
-	write("%t %d %t %d %t %t %q %q %s\n", v.denied, v.keeps, v.lists, v.listDepth, v.extremeOnly, v.forgets, v.fields, filter, meaning(v.each))
+	write("%t %d %t %d %t %t %q %q %s\n", v.denied, v.keeps, v.lists, v.listDepth, v.extremeOnly, v.forgets, v.fields, filter, Meaning(v.each))
 	for _, g := range v.groupBy {
-		write("group %s %t\n", meaning(g.key), g.required)
+		write("group %s %t\n", Meaning(g.key), g.required)
 	}
 	for _, s := range v.steps {
-		write("step %s, %s, %t %t\n", meaning(s.condition), meaning(s.measure), s.strict, s.safeBefore)
+		write("step %s, %s, %t %t\n", Meaning(s.condition), Meaning(s.measure), s.strict, s.safeBefore)
 		if j := s.join; j != nil {
-			write("join %s %t %s %v\n", meaning(j.item), j.negated, j.view.id, j.keyParts)
+			write("join %s %t %s %v\n", Meaning(j.item), j.negated, j.view.id, j.keyParts)
 		}
 	}
 	v.id = fmt.Sprintf("%x", id.Sum(nil))
@@ -197,9 +203,6 @@ func (p *planner) share(v *view) *view {
 	v.eachByAge = traceByAge(v.each)
 	for i := range v.steps {
 		v.steps[i].byAge = traceByAge(v.steps[i].condition)
-	}
-	if v.unrouted = withoutActions(v.filter); len(v.unrouted) < len(v.filter)-1 {
-		v.unrouted = v.filter // routing goes by one of several
 	}
 	v.cells, v.provisional = map[string]*cell{}, map[uint64]*entry{}
 	p.byID[v.id], p.views = v, append(p.views, v)

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"math"
-	"math/bits"
 	"slices"
 
 	"github.com/heimdall-pdp/heimdall/xspl"
@@ -28,6 +27,7 @@ type query struct {
 	// keyed, for each view, those whose values make its keys.
 	prepared []int
 	keyed    [][]int
+	direct   [][]*keyOfCurrent
 	// rate is how fast the measures in the views' trees move.
 	rate decimal.Sum
 
@@ -79,6 +79,9 @@ func (x *Index) run(s *eval.Scope, q *query) {
 		return
 	}
 	q.evaluation, q.result = x.evaluation, xspl.Value{}
+	if q.direct != nil && x.runDirect(s, q) {
+		return
+	}
 	if q.err = x.choose(s, q); q.err == nil {
 		q.result, q.err = x.fold(q)
 	}
@@ -197,8 +200,8 @@ func (x *Index) gather(q *query, subset, depth int) error {
 			}
 		}
 		x.key = key
-		if c := q.views[subset].cells[string(key)]; c != nil {
-			q.cells = append(q.cells, signedCell{c, 1 - 2*int64(bits.OnesCount(uint(subset))&1)})
+		if c := q.views[subset].find(key); c != nil {
+			q.cells = append(q.cells, signedCell{c, signOf(subset)})
 		}
 	}
 	return nil

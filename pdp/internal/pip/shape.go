@@ -10,9 +10,9 @@ import (
 	"github.com/heimdall-pdp/heimdall/xspl/policy"
 )
 
-// meaning returns text that is equal for two expressions if they mean the same,
+// Meaning returns text that is equal for two expressions if they mean the same,
 // whatever their names and places.
-func meaning(e *policy.Expr) string {
+func Meaning(e *policy.Expr) string {
 	var text strings.Builder
 	writeMeaning(&text, e)
 	return text.String()

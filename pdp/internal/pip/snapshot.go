@@ -16,8 +16,9 @@ const sumWords, tallyWords = 3, 7
 
 var errUnfit = errors.New("the checkpoint does not fit the policies")
 
-// Snapshot returns the state of x. It shares no memory with x.
-func (x *Index) Snapshot() *pb.History {
+// Snapshot returns the state of x as of now. It shares no memory with x.
+func (x *Index) Snapshot(now xspl.Time) *pb.History {
+	x.now = max(x.now, now)
 	h := &pb.History{Time: int64(x.now)}
 	for _, v := range x.views {
 		x.advance(v) // what has expired need not be saved

@@ -92,15 +92,15 @@ func (x *Index) Succeed(old *Index) {
 func moveWatchers(from, to *view, inherited map[string]*view) {
 	for _, c := range from.cells {
 		for item, k := range c.keys {
-			for _, e := range k.watchers {
-				if e.row == nil || inherited[e.cell.view.id] != nil {
-					continue
+			k.watchers(func(e *entry) {
+				if inherited[e.cell.view.id] != nil {
+					return
 				}
 				heir := to.cell([]byte(c.key)).joinKey([]byte(item))
 				if heir.add(e); k.count >= fixed {
 					heir.count = k.count // the heir may have let go of it
 				}
-			}
+			})
 		}
 	}
 }
@@ -130,9 +130,7 @@ func (v *view) entries() iter.Seq[*entry] {
 	for _, j := range v.joins {
 		for _, c := range j.view.cells {
 			for _, k := range c.keys {
-				for _, e := range k.watchers {
-					note(e)
-				}
+				k.watchers(note)
 			}
 		}
 	}

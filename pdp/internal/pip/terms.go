@@ -152,7 +152,7 @@ func (l *layout) classify(e *policy.Expr, known layouts) term {
 		} else if l.count(exclusion) < maxExclusions {
 			t.role = exclusion
 		}
-	case op.Ordering() && t.test == e && t.side == 0 && isMeasure(t.member) && (l.measure == nil || meaning(l.measure) == meaning(t.member)):
+	case op.Ordering() && t.test == e && t.side == 0 && isMeasure(t.member) && (l.measure == nil || Meaning(l.measure) == Meaning(t.member)):
 		t.role = bound
 	}
 	return t
@@ -208,7 +208,7 @@ func (t term) equated() string {
 	if t.test.Op != policy.Equal {
 		return ""
 	}
-	return meaning(t.test.Args[t.side])
+	return Meaning(t.test.Args[t.side])
 }
 
 // ofJobsOnly reports whether only events of the built-in actions can be members.

@@ -23,16 +23,23 @@ func tallyOf(m motion, at xspl.Time) tally {
 	return t
 }
 
-// add adds u if sign is positive, and otherwise takes it away.
+// add adds u if sign is 1, and takes it away if that is -1.
 func (t *tally) add(u *tally, sign int64) {
-	if sign > 0 {
-		*t = tally{t.count + u.count, t.atEpoch.Add(u.atEpoch), t.rate.Add(u.rate)}
+	if t.count += sign * u.count; sign > 0 {
+		t.atEpoch = t.atEpoch.Add(u.atEpoch)
+		t.rate = t.rate.Add(u.rate)
 	} else {
-		*t = tally{t.count - u.count, t.atEpoch.Sub(u.atEpoch), t.rate.Sub(u.rate)}
+		t.atEpoch = t.atEpoch.Sub(u.atEpoch)
+		t.rate = t.rate.Sub(u.rate)
 	}
 }
 
-func (t *tally) at(now xspl.Time) decimal.Sum { return t.atEpoch.Add(t.rate.Times(int64(now))) }
+func (t *tally) at(now xspl.Time) decimal.Sum {
+	if t.rate == (decimal.Sum{}) {
+		return t.atEpoch
+	}
+	return t.atEpoch.Add(t.rate.Times(int64(now)))
+}
 
 // tree is a treap of tallies by a measure, in which each node also tallies its
 // subtree. No library tree has such sums. A nil tree is empty.

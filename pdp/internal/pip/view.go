@@ -29,7 +29,7 @@ type view struct {
 	denied bool
 	// filter is tried once, as an event arrives.
 	filter []*policy.Expr
-	// unrouted is the filter without the term that routing has seen to.
+	// unrouted is the filter without the terms that routing has seen to.
 	unrouted []*policy.Expr
 	// groupBy gives the key of an event's cell.
 	groupBy []grouping
@@ -57,6 +57,9 @@ type view struct {
 	cells       map[string]*cell
 	timers      timetracker.Queue[*entry]
 	provisional map[uint64]*entry
+	// One event asks for the same cell, and the same key, several times.
+	recent    *cell
+	recentKey recentKey
 }
 
 type grouping struct {
@@ -91,8 +94,15 @@ type cell struct {
 	listed []*entry
 }
 
+func (v *view) find(key []byte) *cell {
+	if v.recent == nil || v.recent.key != string(key) {
+		v.recent = v.cells[string(key)]
+	}
+	return v.recent
+}
+
 func (v *view) cell(key []byte) *cell {
-	c := v.cells[string(key)]
+	c := v.find(key)
 	if c == nil {
 		c = &cell{view: v, key: string(key)}
 		v.cells[c.key] = c
@@ -103,6 +113,7 @@ func (v *view) cell(key []byte) *cell {
 func (c *cell) dropIfEmpty() {
 	if c.entries == 0 && c.tally.count == 0 && c.tree == nil && len(c.values)+len(c.keys)+len(c.listed) == 0 {
 		delete(c.view.cells, c.key)
+		c.view.recent = nil
 	}
 }
 

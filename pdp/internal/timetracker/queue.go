@@ -4,6 +4,7 @@ package timetracker
 
 import (
 	"iter"
+	"slices"
 
 	"github.com/heimdall-pdp/heimdall/xspl"
 )
@@ -17,18 +18,34 @@ type timer[T any] struct {
 // ignores a timer that it no longer wants. The zero value is empty.
 type Queue[T any] struct {
 	// Most timers are set a fixed time ahead, so they arrive in order.
-	inOrder []timer[T]
+	// Chunks spare a long queue the slack, and the copying, of one slice.
+	inOrder [][]timer[T]
 	heap    []timer[T]
+	length  int
+	first   xspl.Time // if there is any
 }
 
+const maxChunk = 1024
+
 // Len returns the number of timers.
-func (q *Queue[T]) Len() int { return len(q.inOrder) + len(q.heap) }
+func (q *Queue[T]) Len() int { return q.length }
 
 // Set adds a timer.
 func (q *Queue[T]) Set(due xspl.Time, item T) {
 	t := timer[T]{due, item}
-	if n := len(q.inOrder); n == 0 || q.inOrder[n-1].due <= due {
-		q.inOrder = append(q.inOrder, t)
+	if q.length++; q.length == 1 || due < q.first {
+		q.first = due
+	}
+	var tail []timer[T]
+	if n := len(q.inOrder); n > 0 {
+		tail = q.inOrder[n-1]
+	}
+	if tail == nil || tail[len(tail)-1].due <= due {
+		if len(tail) == cap(tail) {
+			q.inOrder = append(q.inOrder, make([]timer[T], 0, min(q.length, maxChunk)))
+		}
+		last := &q.inOrder[len(q.inOrder)-1]
+		*last = append(*last, t)
 		return
 	}
 	// container/heap would allocate for every timer.
@@ -41,28 +58,36 @@ func (q *Queue[T]) Set(due xspl.Time, item T) {
 
 // Next returns when the first timer is due, or [xspl.Never].
 func (q *Queue[T]) Next() xspl.Time {
-	next := xspl.Never
-	if len(q.inOrder) > 0 {
-		next = q.inOrder[0].due
+	if q.length == 0 {
+		return xspl.Never
 	}
-	if len(q.heap) > 0 {
-		next = min(next, q.heap[0].due)
-	}
-	return next
+	return q.first
 }
 
 // Pop removes the first timer, which must exist. Equal ones come in any order.
 func (q *Queue[T]) Pop() (xspl.Time, T) {
 	var first timer[T]
-	if len(q.inOrder) > 0 && q.inOrder[0].due == q.Next() {
-		first, q.inOrder[0] = q.inOrder[0], first
-		if len(q.inOrder) == 1 {
-			q.inOrder = q.inOrder[:0] // keeps the room
+	if len(q.inOrder) > 0 && q.inOrder[0][0].due == q.first {
+		chunk := q.inOrder[0]
+		if first, chunk[0] = chunk[0], first; len(chunk) > 1 {
+			q.inOrder[0] = chunk[1:]
 		} else {
-			q.inOrder = q.inOrder[1:]
+			q.inOrder[0], q.inOrder = nil, q.inOrder[1:]
 		}
-		return first.due, first.item
+	} else {
+		first = q.popHeap()
 	}
+	q.length, q.first = q.length-1, xspl.Never
+	if len(q.inOrder) > 0 {
+		q.first = q.inOrder[0][0].due
+	}
+	if len(q.heap) > 0 {
+		q.first = min(q.first, q.heap[0].due)
+	}
+	return first.due, first.item
+}
+
+func (q *Queue[T]) popHeap() timer[T] {
 	n := len(q.heap) - 1
 	first, last := q.heap[0], q.heap[n]
 	i := 0
@@ -77,13 +102,13 @@ func (q *Queue[T]) Pop() (xspl.Time, T) {
 	}
 	q.heap[i], q.heap[n] = last, timer[T]{}
 	q.heap = q.heap[:n]
-	return first.due, first.item
+	return first
 }
 
 // All yields every timer, in no order.
 func (q *Queue[T]) All() iter.Seq2[xspl.Time, T] {
 	return func(yield func(xspl.Time, T) bool) {
-		for _, timers := range [...][]timer[T]{q.inOrder, q.heap} {
+		for _, timers := range append(slices.Clip(q.inOrder), q.heap) {
 			for _, t := range timers {
 				if !yield(t.due, t.item) {
 					return

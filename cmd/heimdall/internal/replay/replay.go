@@ -2,6 +2,7 @@
 package replay
 
 import (
+	"errors"
 	"fmt"
 	"io"
 
@@ -50,7 +51,13 @@ func Run(w io.Writer, t *trace.Trace, program *policy.Program, settings pdp.Sett
 	default:
 		out = newSummary(w, t.Name(), program)
 	}
-	s, last := simulation.New(program, settings, out.add), xspl.Untimed
+	out = runBehind(out)
+	err := feed(simulation.New(program, settings, out.add), t)
+	return errors.Join(err, out.finish())
+}
+
+func feed(s *simulation.Simulation, t *trace.Trace) error {
+	last := xspl.Untimed
 	for batch, err := range t.Batches() {
 		if err != nil {
 			return err
@@ -63,5 +70,5 @@ func Run(w io.Writer, t *trace.Trace, program *policy.Program, settings pdp.Sett
 		}
 	}
 	s.RunUntil(last)
-	return out.finish()
+	return nil
 }
