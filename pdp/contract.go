@@ -13,12 +13,13 @@ import (
 	"github.com/heimdall-pdp/heimdall/xspl/policy"
 )
 
-// The kinds of error, for errors.Is. After ErrInvalid and ErrConflict nothing
-// has changed. After ErrUnavailable the event may or may not have been
-// recorded; sending it again under the same id is safe.
+// The kinds of error, for errors.Is. After ErrUnavailable the event may or may
+// not have been recorded; sending it again under the same id is safe. After the
+// others nothing has changed.
 var (
 	ErrInvalid     = errors.New("invalid")
 	ErrConflict    = errors.New("conflict")
+	ErrForbidden   = errors.New("forbidden")
 	ErrUnavailable = errors.New("the PDP is unavailable")
 )
 
@@ -55,6 +56,8 @@ type Input struct {
 	DryRun bool
 	// RequestOnly makes a fact ErrInvalid, for routes that only decide.
 	RequestOnly bool
+	// OwnJobsOnly makes a fact about another source's open job ErrForbidden.
+	OwnJobsOnly bool
 	// AdmitOnError permits a request whose decision is INDETERMINATE.
 	AdmitOnError bool
 	// Explain asks for the reasons of a permitted request too.
@@ -161,4 +164,22 @@ type Status struct {
 	OpenJobs       int
 	Instances      int
 	PendingActions int
+	// Awaiting are the sources whose re-evaluations wait until they have reconciled.
+	Awaiting []string
+}
+
+// Jobs are one source's open jobs, oldest first.
+type Jobs struct {
+	Open []Job
+	// Outage is when the PDP last resumed. A bridge hands it back once it has
+	// reconciled these jobs.
+	Outage xspl.Time
+}
+
+// Job is a job that has been admitted and has not concluded.
+type Job struct {
+	Submission xspl.Event
+	Started    bool
+	// Ticket means that it has no id of the scheduler's yet.
+	Ticket bool
 }

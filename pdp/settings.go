@@ -61,6 +61,9 @@ type Settings struct {
 	Unjournaled []string
 	// WorkLimit is how many events one policy may scan for one decision.
 	WorkLimit int
+	// Reconciling are the sources that can find out which of their jobs ended
+	// during an outage. Their re-evaluations wait until they have, not one period.
+	Reconciling []string
 }
 
 // DefaultSettings returns the settings of a PDP that is given none.

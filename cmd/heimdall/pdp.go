@@ -26,6 +26,7 @@ func pdpCommand() *cobra.Command {
 	cmd.Flags().StringVar(&data, "data", "", "")
 	cmd.Flags().TextVar(&level, "log-level", level, "")
 	cmd.Flags().StringSliceVar(&settings.Unjournaled, "unjournaled", settings.Unjournaled, "")
+	cmd.Flags().StringSliceVar(&settings.Reconciling, "reconciling", nil, "")
 	addDecisionFlags(cmd, &settings)
 	return cmd
 }

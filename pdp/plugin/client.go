@@ -20,6 +20,7 @@ import (
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/pb"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/wire"
+	"github.com/heimdall-pdp/heimdall/xspl"
 )
 
 const (
@@ -158,7 +159,30 @@ func (c *Client) Status(ctx context.Context) (pdp.Status, error) {
 	return pdp.Status{
 		Deployed: s.GetDeployed(), Policies: s.GetPolicies(), Events: s.GetEvents(),
 		OpenJobs: int(s.GetOpenJobs()), Instances: int(s.GetInstances()), PendingActions: int(s.GetPendingActions()),
+		Awaiting: s.GetAwaiting(),
 	}, callError(err)
+}
+
+// Jobs returns a source's open jobs.
+func (c *Client) Jobs(ctx context.Context, source string) (pdp.Jobs, error) {
+	reply, err := c.rpc.GetJobs(ctx, &pb.Source{Name: wire.Text(source)})
+	jobs := pdp.Jobs{Outage: xspl.Time(reply.GetOutage())}
+	for _, job := range reply.GetOpen() {
+		submission, err := wire.ToEvent(job.GetSubmission())
+		if err != nil {
+			return pdp.Jobs{}, callError(err)
+		}
+		jobs.Open = append(jobs.Open, pdp.Job{Submission: submission, Started: job.GetStarted(), Ticket: job.GetTicket()})
+	}
+	return jobs, callError(err)
+}
+
+// Reconciled says that a source has reported the end of each job that ended in
+// an outage, so that its re-evaluations may go on. It is ignored if there has
+// been another outage since.
+func (c *Client) Reconciled(ctx context.Context, source string, outage xspl.Time) error {
+	_, err := c.rpc.Reconciled(ctx, &pb.Source{Name: wire.Text(source), Outage: int64(outage)})
+	return callError(err)
 }
 
 func callError(err error) error {

@@ -9,6 +9,7 @@ import (
 	"github.com/heimdall-pdp/heimdall/pdp/internal/engine"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/pb"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/wire"
+	"github.com/heimdall-pdp/heimdall/xspl"
 )
 
 // unanswered is how many batches may be decided while their commits are awaited.
@@ -93,5 +94,17 @@ func (s *service) GetStatus(context.Context, *pb.Empty) (*pb.Status, error) {
 	return &pb.Status{
 		Deployed: st.Deployed, Policies: st.Policies, Events: st.Events,
 		OpenJobs: uint64(st.OpenJobs), Instances: uint64(st.Instances), PendingActions: uint64(st.PendingActions),
+		Awaiting: wire.Map(st.Awaiting, wire.Text),
 	}, rpcError(err)
+}
+
+func (s *service) GetJobs(_ context.Context, source *pb.Source) (*pb.OpenJobs, error) {
+	jobs, err := s.engine.Jobs(source.GetName())
+	return &pb.OpenJobs{Outage: int64(jobs.Outage), Open: wire.Map(jobs.Open, func(j pdp.Job) *pb.OpenJob {
+		return &pb.OpenJob{Submission: wire.FromEvent(j.Submission), Started: j.Started, Ticket: j.Ticket}
+	})}, rpcError(err)
+}
+
+func (s *service) Reconciled(_ context.Context, source *pb.Source) (*pb.Empty, error) {
+	return &pb.Empty{}, rpcError(s.engine.Reconciled(source.GetName(), xspl.Time(source.GetOutage())))
 }

@@ -36,7 +36,7 @@ func (e *Engine) now() xspl.Time {
 	t := time.Now()
 	leapt := e.clock.advance(xspl.TimeOf(t), t.Sub(e.clock.read))
 	if e.clock.read = t; leapt {
-		e.log.Warn("the clock has leapt; re-evaluations wait one period for jobs that ended meanwhile")
+		e.log.Warn("the clock has leapt; re-evaluations wait for the ends of jobs that ended meanwhile")
 		e.monitor.Resume(e.clock.now)
 	}
 	return e.clock.now

@@ -144,6 +144,17 @@ func (e *Engine) Status() (status pdp.Status, err error) {
 	return status, err
 }
 
+// Jobs returns a source's open jobs.
+func (e *Engine) Jobs(source string) (jobs pdp.Jobs, err error) {
+	err = e.durably(func(xspl.Time) { jobs = e.monitor.Jobs(source) })
+	return jobs, err
+}
+
+// Reconciled lets a source's re-evaluations go on after an outage.
+func (e *Engine) Reconciled(source string, outage xspl.Time) error {
+	return e.durably(func(now xspl.Time) { e.monitor.Reconciled(now, source, outage) })
+}
+
 // Outbox delivers the pending actions, and then each new one, until it fails
 // or ctx ends.
 func (e *Engine) Outbox(ctx context.Context, deliver func(pdp.Action) error) error {

@@ -10,6 +10,9 @@ func (m *Monitor) fact(a *arrival) (pdp.Answer, error) {
 	action, name := e.Action(), e.Job()
 	answer := factAnswer(name)
 	j := m.open[name]
+	if j != nil && a.OwnJobsOnly && sourceOf(j.submission) != a.Source {
+		return pdp.Answer{}, pdp.Errorf(pdp.ErrForbidden, "job %q came through another bridge, and %s speaks only for its own", name, a.Source)
+	}
 	if j == nil && name != "" && xspl.IsJobAction(action) {
 		if ended, err := m.journal.Ended(name); err != nil {
 			return pdp.Answer{}, err

@@ -32,7 +32,7 @@ type instance struct {
 	match xspl.Value
 	// Those of a pairing with one match are linked.
 	older, newer *instance
-	// due is [xspl.Never] once it is closed.
+	// due is [xspl.Never] once it is closed, and while it waits for its source.
 	due xspl.Time
 	// acted holds from a hold() or demote() until the instance is rearmed.
 	acted bool

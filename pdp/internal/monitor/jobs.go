@@ -28,7 +28,7 @@ type job struct {
 
 type owner struct{ source, user string }
 
-func ownerOf(e xspl.Event) owner { return owner{e.Get(xspl.FieldSource).Text(), e.User()} }
+func ownerOf(e xspl.Event) owner { return owner{sourceOf(e), e.User()} }
 
 // taken reports whether a job of this name has been admitted.
 func (m *Monitor) taken(name string) (bool, error) {

@@ -61,7 +61,7 @@ func (m *Monitor) Now() xspl.Time { return m.now }
 func (m *Monitor) Status() pdp.Status {
 	s := pdp.Status{
 		Deployed: m.deployed, Events: m.events,
-		OpenJobs: len(m.open), Instances: len(m.byID), PendingActions: len(m.pending),
+		OpenJobs: len(m.open), Instances: len(m.byID), PendingActions: len(m.pending), Awaiting: m.awaiting(),
 	}
 	if m.deployment != nil {
 		s.Policies = m.deployment.Policies()

@@ -65,7 +65,7 @@ func keyOf(e xspl.Event) (Key, bool) {
 	if id == "" {
 		return Key{}, false
 	}
-	return Key{e.Get(xspl.FieldSource).Text(), id}, true
+	return Key{sourceOf(e), id}, true
 }
 
 // Ended returns the job whose name the record retires, if any.

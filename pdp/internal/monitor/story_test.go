@@ -18,11 +18,12 @@ import (
 // A story is the comment of a txtar file whose files are policies. Each line is
 // a command, and the indented lines under it are all that it must give:
 //
-//	set combine|not-apply|work-limit VALUE
+//	set combine|not-apply|reconciling|work-limit VALUE
 //	deploy FILE
 //	at DURATION                  time passes, and timers fire
 //	down DURATION                the monitor restarts at that time
-//	send|check [OPTION]... JSON  from=SOURCE, ticket=T, oldest, admit, explain, request
+//	send|check [OPTION]... JSON  from=SOURCE, ticket=T, oldest, admit, explain, request, own
+//	reconciled SOURCE DURATION   the source has dealt with the outage that ended then
 //	result ID STATUS
 //	status
 //	# comment
@@ -85,7 +86,7 @@ func (s *story) restartUnseen(checkpoint bool) {
 		s.saveCheckpoint()
 	}
 	s.restart(old.now)
-	s.timers = timers{resumed: old.resumed}
+	s.timers = timers{resumed: old.resumed, unsure: old.unsure}
 	for id, i := range s.byID {
 		i.troubled = old.byID[id].troubled
 		s.setDue(i, old.byID[id].due)
@@ -120,6 +121,14 @@ func (s *story) do(line string) {
 	case "result":
 		id, _ := strconv.ParseUint(words[1], 10, 64)
 		s.must(s.Report(s.now, pdp.Result{Action: id, Status: pdp.ActionStatus(words[2])}))
+	case "reconciled":
+		d, err := time.ParseDuration(words[2])
+		s.must(err)
+		for _, j := range s.Jobs(words[1]).Open {
+			s.say("open %s started=%t", j.Submission.Job(), j.Started)
+		}
+		s.Reconciled(s.now, words[1], epoch.Add(d))
+		s.say("awaiting %v", s.Status().Awaiting)
 	case "status":
 		status := s.Status()
 		s.say("%d events, %d jobs, %d instances", status.Events, status.OpenJobs, status.Instances)
@@ -135,6 +144,8 @@ func (s *story) set(name, value string) {
 	switch name {
 	case "combine":
 		s.must(s.settings.Combine.UnmarshalText([]byte(value)))
+	case "reconciling":
+		s.settings.Reconciling = strings.Split(value, ",")
 	case "not-apply":
 		s.must(s.settings.NotApply.UnmarshalText([]byte(value)))
 	default:
@@ -149,6 +160,7 @@ func (s *story) send(line string) {
 	in := pdp.Input{Event: e}
 	flags := map[string]*bool{
 		"send": new(bool), "check": &in.DryRun, "oldest": &in.BindOldest, "admit": &in.AdmitOnError, "explain": &in.Explain, "request": &in.RequestOnly,
+		"own": &in.OwnJobsOnly,
 	}
 	for option := range strings.FieldsSeq(options) {
 		if name, value, valued := strings.Cut(option, "="); valued {

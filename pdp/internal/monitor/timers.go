@@ -17,6 +17,8 @@ type timers struct {
 	expiries timetracker.Queue[*job]
 	// resumed is when the last outage ended.
 	resumed xspl.Time
+	// unsure are the sources that had jobs open then, and have not reconciled.
+	unsure map[string]bool
 }
 
 func oldestFirst(a, b *instance) int { return cmp.Compare(a.id, b.id) }
@@ -61,23 +63,6 @@ func (m *Monitor) expire() {
 	}
 }
 
-// Resume tells the monitor that it was not listening until now. Jobs that ended
-// meanwhile look as if they still ran, so each instance waits one period for
-// their ends to come in, and then fires once for all that it missed.
-func (m *Monitor) Resume(now xspl.Time) {
-	m.now = max(m.now, now)
-	m.resumed = m.now
-	m.reschedule()
-	m.expiries = timetracker.Queue[*job]{}
-	var tickets []*job
-	for _, waiting := range m.tickets {
-		tickets = append(tickets, waiting...)
-	}
-	for _, j := range slices.SortedFunc(slices.Values(tickets), bySubmission) {
-		m.scheduleExpiry(j)
-	}
-}
-
 func bySubmission(a, b *job) int { return cmp.Compare(a.submission.Seq, b.submission.Seq) }
 
 func (m *Monitor) reschedule() {
@@ -103,6 +88,9 @@ func (m *Monitor) schedule(i *instance) {
 }
 
 func (m *Monitor) setDue(i *instance, due xspl.Time) {
+	if len(m.unsure) > 0 && m.awaits(sourceOf(i.event)) {
+		due = xspl.Never
+	}
 	if i.due = due; due != xspl.Never {
 		m.reevaluations.Set(due, i)
 	}

@@ -113,6 +113,7 @@ type Input struct {
 	RequestOnly   bool                   `protobuf:"varint,6,opt,name=request_only,json=requestOnly,proto3" json:"request_only,omitempty"`
 	AdmitOnError  bool                   `protobuf:"varint,7,opt,name=admit_on_error,json=admitOnError,proto3" json:"admit_on_error,omitempty"`
 	Explain       bool                   `protobuf:"varint,8,opt,name=explain,proto3" json:"explain,omitempty"`
+	OwnJobsOnly   bool                   `protobuf:"varint,9,opt,name=own_jobs_only,json=ownJobsOnly,proto3" json:"own_jobs_only,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -199,6 +200,13 @@ func (x *Input) GetAdmitOnError() bool {
 func (x *Input) GetExplain() bool {
 	if x != nil {
 		return x.Explain
+	}
+	return false
+}
+
+func (x *Input) GetOwnJobsOnly() bool {
+	if x != nil {
+		return x.OwnJobsOnly
 	}
 	return false
 }
@@ -767,6 +775,7 @@ type Status struct {
 	OpenJobs       uint64                 `protobuf:"varint,4,opt,name=open_jobs,json=openJobs,proto3" json:"open_jobs,omitempty"`
 	Instances      uint64                 `protobuf:"varint,5,opt,name=instances,proto3" json:"instances,omitempty"`
 	PendingActions uint64                 `protobuf:"varint,6,opt,name=pending_actions,json=pendingActions,proto3" json:"pending_actions,omitempty"`
+	Awaiting       []string               `protobuf:"bytes,7,rep,name=awaiting,proto3" json:"awaiting,omitempty"`
 	unknownFields  protoimpl.UnknownFields
 	sizeCache      protoimpl.SizeCache
 }
@@ -843,6 +852,177 @@ func (x *Status) GetPendingActions() uint64 {
 	return 0
 }
 
+func (x *Status) GetAwaiting() []string {
+	if x != nil {
+		return x.Awaiting
+	}
+	return nil
+}
+
+type Source struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Outage        int64                  `protobuf:"zigzag64,2,opt,name=outage,proto3" json:"outage,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Source) Reset() {
+	*x = Source{}
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Source) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Source) ProtoMessage() {}
+
+func (x *Source) ProtoReflect() protoreflect.Message {
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Source.ProtoReflect.Descriptor instead.
+func (*Source) Descriptor() ([]byte, []int) {
+	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *Source) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Source) GetOutage() int64 {
+	if x != nil {
+		return x.Outage
+	}
+	return 0
+}
+
+type OpenJobs struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Open          []*OpenJob             `protobuf:"bytes,1,rep,name=open,proto3" json:"open,omitempty"`
+	Outage        int64                  `protobuf:"zigzag64,2,opt,name=outage,proto3" json:"outage,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *OpenJobs) Reset() {
+	*x = OpenJobs{}
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *OpenJobs) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*OpenJobs) ProtoMessage() {}
+
+func (x *OpenJobs) ProtoReflect() protoreflect.Message {
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use OpenJobs.ProtoReflect.Descriptor instead.
+func (*OpenJobs) Descriptor() ([]byte, []int) {
+	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *OpenJobs) GetOpen() []*OpenJob {
+	if x != nil {
+		return x.Open
+	}
+	return nil
+}
+
+func (x *OpenJobs) GetOutage() int64 {
+	if x != nil {
+		return x.Outage
+	}
+	return 0
+}
+
+type OpenJob struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Submission    []byte                 `protobuf:"bytes,1,opt,name=submission,proto3" json:"submission,omitempty"`
+	Started       bool                   `protobuf:"varint,2,opt,name=started,proto3" json:"started,omitempty"`
+	Ticket        bool                   `protobuf:"varint,3,opt,name=ticket,proto3" json:"ticket,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *OpenJob) Reset() {
+	*x = OpenJob{}
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *OpenJob) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*OpenJob) ProtoMessage() {}
+
+func (x *OpenJob) ProtoReflect() protoreflect.Message {
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use OpenJob.ProtoReflect.Descriptor instead.
+func (*OpenJob) Descriptor() ([]byte, []int) {
+	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *OpenJob) GetSubmission() []byte {
+	if x != nil {
+		return x.Submission
+	}
+	return nil
+}
+
+func (x *OpenJob) GetStarted() bool {
+	if x != nil {
+		return x.Started
+	}
+	return false
+}
+
+func (x *OpenJob) GetTicket() bool {
+	if x != nil {
+		return x.Ticket
+	}
+	return false
+}
+
 var File_pdp_internal_pb_pdp_proto protoreflect.FileDescriptor
 
 const file_pdp_internal_pb_pdp_proto_rawDesc = "" +
@@ -850,7 +1030,7 @@ const file_pdp_internal_pb_pdp_proto_rawDesc = "" +
 	"\x19pdp/internal/pb/pdp.proto\x12\x0fheimdall.pdp.v1\"\a\n" +
 	"\x05Empty\"8\n" +
 	"\x06Inputs\x12.\n" +
-	"\x06inputs\x18\x01 \x03(\v2\x16.heimdall.pdp.v1.InputR\x06inputs\"\xea\x01\n" +
+	"\x06inputs\x18\x01 \x03(\v2\x16.heimdall.pdp.v1.InputR\x06inputs\"\x8e\x02\n" +
 	"\x05Input\x12\x14\n" +
 	"\x05event\x18\x01 \x01(\fR\x05event\x12\x16\n" +
 	"\x06source\x18\x02 \x01(\tR\x06source\x12\x16\n" +
@@ -860,7 +1040,8 @@ const file_pdp_internal_pb_pdp_proto_rawDesc = "" +
 	"\adry_run\x18\x05 \x01(\bR\x06dryRun\x12!\n" +
 	"\frequest_only\x18\x06 \x01(\bR\vrequestOnly\x12$\n" +
 	"\x0eadmit_on_error\x18\a \x01(\bR\fadmitOnError\x12\x18\n" +
-	"\aexplain\x18\b \x01(\bR\aexplain\";\n" +
+	"\aexplain\x18\b \x01(\bR\aexplain\x12\"\n" +
+	"\rown_jobs_only\x18\t \x01(\bR\vownJobsOnly\";\n" +
 	"\aReplies\x120\n" +
 	"\areplies\x18\x01 \x03(\v2\x16.heimdall.pdp.v1.ReplyR\areplies\"b\n" +
 	"\x05Reply\x12/\n" +
@@ -899,20 +1080,36 @@ const file_pdp_internal_pb_pdp_proto_rawDesc = "" +
 	"\x06Result\x12\x16\n" +
 	"\x06action\x18\x01 \x01(\x04R\x06action\x12\x16\n" +
 	"\x06status\x18\x02 \x01(\tR\x06status\x12\x16\n" +
-	"\x06detail\x18\x03 \x01(\tR\x06detail\"\xbc\x01\n" +
+	"\x06detail\x18\x03 \x01(\tR\x06detail\"\xd8\x01\n" +
 	"\x06Status\x12\x1a\n" +
 	"\bdeployed\x18\x01 \x01(\bR\bdeployed\x12\x1a\n" +
 	"\bpolicies\x18\x02 \x03(\tR\bpolicies\x12\x16\n" +
 	"\x06events\x18\x03 \x01(\x04R\x06events\x12\x1b\n" +
 	"\topen_jobs\x18\x04 \x01(\x04R\bopenJobs\x12\x1c\n" +
 	"\tinstances\x18\x05 \x01(\x04R\tinstances\x12'\n" +
-	"\x0fpending_actions\x18\x06 \x01(\x04R\x0ependingActions2\xbb\x02\n" +
+	"\x0fpending_actions\x18\x06 \x01(\x04R\x0ependingActions\x12\x1a\n" +
+	"\bawaiting\x18\a \x03(\tR\bawaiting\"4\n" +
+	"\x06Source\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
+	"\x06outage\x18\x02 \x01(\x12R\x06outage\"P\n" +
+	"\bOpenJobs\x12,\n" +
+	"\x04open\x18\x01 \x03(\v2\x18.heimdall.pdp.v1.OpenJobR\x04open\x12\x16\n" +
+	"\x06outage\x18\x02 \x01(\x12R\x06outage\"[\n" +
+	"\aOpenJob\x12\x1e\n" +
+	"\n" +
+	"submission\x18\x01 \x01(\fR\n" +
+	"submission\x12\x18\n" +
+	"\astarted\x18\x02 \x01(\bR\astarted\x12\x16\n" +
+	"\x06ticket\x18\x03 \x01(\bR\x06ticket2\xb9\x03\n" +
 	"\x03PDP\x12?\n" +
 	"\x06Events\x12\x17.heimdall.pdp.v1.Inputs\x1a\x18.heimdall.pdp.v1.Replies(\x010\x01\x12=\n" +
 	"\x06Deploy\x12\x16.heimdall.pdp.v1.Files\x1a\x1b.heimdall.pdp.v1.Deployment\x12;\n" +
 	"\x06Outbox\x12\x16.heimdall.pdp.v1.Empty\x1a\x17.heimdall.pdp.v1.Action0\x01\x129\n" +
 	"\x06Report\x12\x17.heimdall.pdp.v1.Result\x1a\x16.heimdall.pdp.v1.Empty\x12<\n" +
-	"\tGetStatus\x12\x16.heimdall.pdp.v1.Empty\x1a\x17.heimdall.pdp.v1.StatusB2Z0github.com/heimdall-pdp/heimdall/pdp/internal/pbb\x06proto3"
+	"\tGetStatus\x12\x16.heimdall.pdp.v1.Empty\x1a\x17.heimdall.pdp.v1.Status\x12=\n" +
+	"\aGetJobs\x12\x17.heimdall.pdp.v1.Source\x1a\x19.heimdall.pdp.v1.OpenJobs\x12=\n" +
+	"\n" +
+	"Reconciled\x12\x17.heimdall.pdp.v1.Source\x1a\x16.heimdall.pdp.v1.EmptyB2Z0github.com/heimdall-pdp/heimdall/pdp/internal/pbb\x06proto3"
 
 var (
 	file_pdp_internal_pb_pdp_proto_rawDescOnce sync.Once
@@ -926,7 +1123,7 @@ func file_pdp_internal_pb_pdp_proto_rawDescGZIP() []byte {
 	return file_pdp_internal_pb_pdp_proto_rawDescData
 }
 
-var file_pdp_internal_pb_pdp_proto_msgTypes = make([]protoimpl.MessageInfo, 13)
+var file_pdp_internal_pb_pdp_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
 var file_pdp_internal_pb_pdp_proto_goTypes = []any{
 	(*Empty)(nil),      // 0: heimdall.pdp.v1.Empty
 	(*Inputs)(nil),     // 1: heimdall.pdp.v1.Inputs
@@ -941,6 +1138,9 @@ var file_pdp_internal_pb_pdp_proto_goTypes = []any{
 	(*Action)(nil),     // 10: heimdall.pdp.v1.Action
 	(*Result)(nil),     // 11: heimdall.pdp.v1.Result
 	(*Status)(nil),     // 12: heimdall.pdp.v1.Status
+	(*Source)(nil),     // 13: heimdall.pdp.v1.Source
+	(*OpenJobs)(nil),   // 14: heimdall.pdp.v1.OpenJobs
+	(*OpenJob)(nil),    // 15: heimdall.pdp.v1.OpenJob
 }
 var file_pdp_internal_pb_pdp_proto_depIdxs = []int32{
 	2,  // 0: heimdall.pdp.v1.Inputs.inputs:type_name -> heimdall.pdp.v1.Input
@@ -949,21 +1149,26 @@ var file_pdp_internal_pb_pdp_proto_depIdxs = []int32{
 	6,  // 3: heimdall.pdp.v1.Answer.reasons:type_name -> heimdall.pdp.v1.Reason
 	8,  // 4: heimdall.pdp.v1.Files.files:type_name -> heimdall.pdp.v1.File
 	6,  // 5: heimdall.pdp.v1.Action.reasons:type_name -> heimdall.pdp.v1.Reason
-	1,  // 6: heimdall.pdp.v1.PDP.Events:input_type -> heimdall.pdp.v1.Inputs
-	7,  // 7: heimdall.pdp.v1.PDP.Deploy:input_type -> heimdall.pdp.v1.Files
-	0,  // 8: heimdall.pdp.v1.PDP.Outbox:input_type -> heimdall.pdp.v1.Empty
-	11, // 9: heimdall.pdp.v1.PDP.Report:input_type -> heimdall.pdp.v1.Result
-	0,  // 10: heimdall.pdp.v1.PDP.GetStatus:input_type -> heimdall.pdp.v1.Empty
-	3,  // 11: heimdall.pdp.v1.PDP.Events:output_type -> heimdall.pdp.v1.Replies
-	9,  // 12: heimdall.pdp.v1.PDP.Deploy:output_type -> heimdall.pdp.v1.Deployment
-	10, // 13: heimdall.pdp.v1.PDP.Outbox:output_type -> heimdall.pdp.v1.Action
-	0,  // 14: heimdall.pdp.v1.PDP.Report:output_type -> heimdall.pdp.v1.Empty
-	12, // 15: heimdall.pdp.v1.PDP.GetStatus:output_type -> heimdall.pdp.v1.Status
-	11, // [11:16] is the sub-list for method output_type
-	6,  // [6:11] is the sub-list for method input_type
-	6,  // [6:6] is the sub-list for extension type_name
-	6,  // [6:6] is the sub-list for extension extendee
-	0,  // [0:6] is the sub-list for field type_name
+	15, // 6: heimdall.pdp.v1.OpenJobs.open:type_name -> heimdall.pdp.v1.OpenJob
+	1,  // 7: heimdall.pdp.v1.PDP.Events:input_type -> heimdall.pdp.v1.Inputs
+	7,  // 8: heimdall.pdp.v1.PDP.Deploy:input_type -> heimdall.pdp.v1.Files
+	0,  // 9: heimdall.pdp.v1.PDP.Outbox:input_type -> heimdall.pdp.v1.Empty
+	11, // 10: heimdall.pdp.v1.PDP.Report:input_type -> heimdall.pdp.v1.Result
+	0,  // 11: heimdall.pdp.v1.PDP.GetStatus:input_type -> heimdall.pdp.v1.Empty
+	13, // 12: heimdall.pdp.v1.PDP.GetJobs:input_type -> heimdall.pdp.v1.Source
+	13, // 13: heimdall.pdp.v1.PDP.Reconciled:input_type -> heimdall.pdp.v1.Source
+	3,  // 14: heimdall.pdp.v1.PDP.Events:output_type -> heimdall.pdp.v1.Replies
+	9,  // 15: heimdall.pdp.v1.PDP.Deploy:output_type -> heimdall.pdp.v1.Deployment
+	10, // 16: heimdall.pdp.v1.PDP.Outbox:output_type -> heimdall.pdp.v1.Action
+	0,  // 17: heimdall.pdp.v1.PDP.Report:output_type -> heimdall.pdp.v1.Empty
+	12, // 18: heimdall.pdp.v1.PDP.GetStatus:output_type -> heimdall.pdp.v1.Status
+	14, // 19: heimdall.pdp.v1.PDP.GetJobs:output_type -> heimdall.pdp.v1.OpenJobs
+	0,  // 20: heimdall.pdp.v1.PDP.Reconciled:output_type -> heimdall.pdp.v1.Empty
+	14, // [14:21] is the sub-list for method output_type
+	7,  // [7:14] is the sub-list for method input_type
+	7,  // [7:7] is the sub-list for extension type_name
+	7,  // [7:7] is the sub-list for extension extendee
+	0,  // [0:7] is the sub-list for field type_name
 }
 
 func init() { file_pdp_internal_pb_pdp_proto_init() }
@@ -977,7 +1182,7 @@ func file_pdp_internal_pb_pdp_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_pdp_internal_pb_pdp_proto_rawDesc), len(file_pdp_internal_pb_pdp_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   13,
+			NumMessages:   16,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

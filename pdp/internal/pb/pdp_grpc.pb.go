@@ -21,11 +21,13 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	PDP_Events_FullMethodName    = "/heimdall.pdp.v1.PDP/Events"
-	PDP_Deploy_FullMethodName    = "/heimdall.pdp.v1.PDP/Deploy"
-	PDP_Outbox_FullMethodName    = "/heimdall.pdp.v1.PDP/Outbox"
-	PDP_Report_FullMethodName    = "/heimdall.pdp.v1.PDP/Report"
-	PDP_GetStatus_FullMethodName = "/heimdall.pdp.v1.PDP/GetStatus"
+	PDP_Events_FullMethodName     = "/heimdall.pdp.v1.PDP/Events"
+	PDP_Deploy_FullMethodName     = "/heimdall.pdp.v1.PDP/Deploy"
+	PDP_Outbox_FullMethodName     = "/heimdall.pdp.v1.PDP/Outbox"
+	PDP_Report_FullMethodName     = "/heimdall.pdp.v1.PDP/Report"
+	PDP_GetStatus_FullMethodName  = "/heimdall.pdp.v1.PDP/GetStatus"
+	PDP_GetJobs_FullMethodName    = "/heimdall.pdp.v1.PDP/GetJobs"
+	PDP_Reconciled_FullMethodName = "/heimdall.pdp.v1.PDP/Reconciled"
 )
 
 // PDPClient is the client API for PDP service.
@@ -40,6 +42,8 @@ type PDPClient interface {
 	Outbox(ctx context.Context, in *Empty, opts ...grpc.CallOption) (grpc.ServerStreamingClient[Action], error)
 	Report(ctx context.Context, in *Result, opts ...grpc.CallOption) (*Empty, error)
 	GetStatus(ctx context.Context, in *Empty, opts ...grpc.CallOption) (*Status, error)
+	GetJobs(ctx context.Context, in *Source, opts ...grpc.CallOption) (*OpenJobs, error)
+	Reconciled(ctx context.Context, in *Source, opts ...grpc.CallOption) (*Empty, error)
 }
 
 type pDPClient struct {
@@ -112,6 +116,26 @@ func (c *pDPClient) GetStatus(ctx context.Context, in *Empty, opts ...grpc.CallO
 	return out, nil
 }
 
+func (c *pDPClient) GetJobs(ctx context.Context, in *Source, opts ...grpc.CallOption) (*OpenJobs, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(OpenJobs)
+	err := c.cc.Invoke(ctx, PDP_GetJobs_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *pDPClient) Reconciled(ctx context.Context, in *Source, opts ...grpc.CallOption) (*Empty, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Empty)
+	err := c.cc.Invoke(ctx, PDP_Reconciled_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // PDPServer is the server API for PDP service.
 // All implementations must embed UnimplementedPDPServer
 // for forward compatibility.
@@ -124,6 +148,8 @@ type PDPServer interface {
 	Outbox(*Empty, grpc.ServerStreamingServer[Action]) error
 	Report(context.Context, *Result) (*Empty, error)
 	GetStatus(context.Context, *Empty) (*Status, error)
+	GetJobs(context.Context, *Source) (*OpenJobs, error)
+	Reconciled(context.Context, *Source) (*Empty, error)
 	mustEmbedUnimplementedPDPServer()
 }
 
@@ -148,6 +174,12 @@ func (UnimplementedPDPServer) Report(context.Context, *Result) (*Empty, error) {
 }
 func (UnimplementedPDPServer) GetStatus(context.Context, *Empty) (*Status, error) {
 	return nil, status.Error(codes.Unimplemented, "method GetStatus not implemented")
+}
+func (UnimplementedPDPServer) GetJobs(context.Context, *Source) (*OpenJobs, error) {
+	return nil, status.Error(codes.Unimplemented, "method GetJobs not implemented")
+}
+func (UnimplementedPDPServer) Reconciled(context.Context, *Source) (*Empty, error) {
+	return nil, status.Error(codes.Unimplemented, "method Reconciled not implemented")
 }
 func (UnimplementedPDPServer) mustEmbedUnimplementedPDPServer() {}
 func (UnimplementedPDPServer) testEmbeddedByValue()             {}
@@ -242,6 +274,42 @@ func _PDP_GetStatus_Handler(srv interface{}, ctx context.Context, dec func(inter
 	return interceptor(ctx, in, info, handler)
 }
 
+func _PDP_GetJobs_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(Source)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PDPServer).GetJobs(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: PDP_GetJobs_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PDPServer).GetJobs(ctx, req.(*Source))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _PDP_Reconciled_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(Source)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PDPServer).Reconciled(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: PDP_Reconciled_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PDPServer).Reconciled(ctx, req.(*Source))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // PDP_ServiceDesc is the grpc.ServiceDesc for PDP service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -260,6 +328,14 @@ var PDP_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "GetStatus",
 			Handler:    _PDP_GetStatus_Handler,
+		},
+		{
+			MethodName: "GetJobs",
+			Handler:    _PDP_GetJobs_Handler,
+		},
+		{
+			MethodName: "Reconciled",
+			Handler:    _PDP_Reconciled_Handler,
 		},
 	},
 	Streams: []grpc.StreamDesc{

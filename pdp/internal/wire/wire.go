@@ -46,7 +46,7 @@ func ToEvent(b []byte) (xspl.Event, error) {
 func FromInput(in pdp.Input) *pb.Input {
 	return &pb.Input{
 		Event: FromEvent(in.Event), Source: Text(in.Source), Ticket: Text(in.Ticket), BindOldest: in.BindOldest,
-		DryRun: in.DryRun, RequestOnly: in.RequestOnly, AdmitOnError: in.AdmitOnError, Explain: in.Explain,
+		DryRun: in.DryRun, RequestOnly: in.RequestOnly, AdmitOnError: in.AdmitOnError, Explain: in.Explain, OwnJobsOnly: in.OwnJobsOnly,
 	}
 }
 
@@ -56,6 +56,7 @@ func ToInput(in *pb.Input) (pdp.Input, error) {
 	return pdp.Input{
 		Event: e, Source: in.GetSource(), Ticket: in.GetTicket(), BindOldest: in.GetBindOldest(),
 		DryRun: in.GetDryRun(), RequestOnly: in.GetRequestOnly(), AdmitOnError: in.GetAdmitOnError(), Explain: in.GetExplain(),
+		OwnJobsOnly: in.GetOwnJobsOnly(),
 	}, err
 }
 
@@ -129,6 +130,8 @@ func Code(err error) codes.Code {
 		return codes.InvalidArgument
 	case errors.Is(err, pdp.ErrConflict):
 		return codes.AlreadyExists
+	case errors.Is(err, pdp.ErrForbidden):
+		return codes.PermissionDenied
 	default:
 		return codes.Unavailable
 	}
@@ -139,6 +142,8 @@ func Error(code codes.Code, text string) error {
 	switch code {
 	case codes.InvalidArgument:
 		return pdp.Errorf(pdp.ErrInvalid, "%s", text)
+	case codes.PermissionDenied:
+		return pdp.Errorf(pdp.ErrForbidden, "%s", text)
 	case codes.AlreadyExists:
 		return pdp.Errorf(pdp.ErrConflict, "%s", text)
 	default:
