@@ -16,7 +16,12 @@ import (
 
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pep/internal/backoff"
+	"github.com/heimdall-pdp/heimdall/xspl"
 )
+
+// ErrCannotStart is beside [pdp.ErrUnavailable] in an error that goes on to
+// quote the PDP's last words, which are for the operator alone.
+var ErrCannotStart = errors.New("it cannot start")
 
 var restarts = backoff.Policy{First: 100 * time.Millisecond, Cap: 10 * time.Second}
 
@@ -88,7 +93,7 @@ func (h *Host) restart(ctx context.Context, failures int) (Process, int) {
 			return process, failures
 		}
 		if ctx.Err() == nil {
-			h.down(err)
+			h.down(fmt.Errorf("%w: %w", ErrCannotStart, err))
 			h.log.Error("the PDP did not restart; trying again", "error", err)
 		}
 	}
@@ -157,4 +162,22 @@ func (h *Host) Status(ctx context.Context) (pdp.Status, error) {
 		return pdp.Status{}, s.err
 	}
 	return s.process.Status(ctx)
+}
+
+// Jobs returns a source's open jobs.
+func (h *Host) Jobs(ctx context.Context, source string) (pdp.Jobs, error) {
+	s := h.state.Load()
+	if s.err != nil {
+		return pdp.Jobs{}, s.err
+	}
+	return s.process.Jobs(ctx, source)
+}
+
+// Reconciled says that a source has caught up with an outage.
+func (h *Host) Reconciled(ctx context.Context, source string, outage xspl.Time) error {
+	s := h.state.Load()
+	if s.err != nil {
+		return s.err
+	}
+	return s.process.Reconciled(ctx, source, outage)
 }

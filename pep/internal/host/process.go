@@ -11,6 +11,7 @@ import (
 
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pdp/plugin"
+	"github.com/heimdall-pdp/heimdall/xspl"
 )
 
 // Process is one run of the PDP. [plugin.Client] describes its methods.
@@ -20,6 +21,8 @@ type Process interface {
 	Outbox(context.Context, func(pdp.Action)) error
 	Report(context.Context, pdp.Result) error
 	Status(context.Context) (pdp.Status, error)
+	Jobs(ctx context.Context, source string) (pdp.Jobs, error)
+	Reconciled(ctx context.Context, source string, outage xspl.Time) error
 	Pid() int
 	Done() <-chan struct{}
 	Close()

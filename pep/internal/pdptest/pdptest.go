@@ -8,6 +8,7 @@ import (
 	"sync"
 
 	"github.com/heimdall-pdp/heimdall/pdp"
+	"github.com/heimdall-pdp/heimdall/xspl"
 )
 
 // PDP stands in for one run of the PDP's process. Set the hooks that a test
@@ -16,6 +17,10 @@ type PDP struct {
 	OnHandle func(context.Context, pdp.Input) (pdp.Answer, error)
 	OnDeploy func([]pdp.File) (pdp.Deployment, error)
 	OnStatus func(context.Context) (pdp.Status, error)
+
+	OnJobs       func(source string) (pdp.Jobs, error)
+	OnReconciled func(source string, outage xspl.Time) error
+
 	// Actions feeds Outbox, and Results takes what is reported.
 	Actions chan pdp.Action
 	Results chan pdp.Result
@@ -42,6 +47,14 @@ func (p *PDP) Deploy(_ context.Context, files []pdp.File) (pdp.Deployment, error
 
 // Status calls OnStatus.
 func (p *PDP) Status(ctx context.Context) (pdp.Status, error) { return p.OnStatus(ctx) }
+
+// Jobs calls OnJobs.
+func (p *PDP) Jobs(_ context.Context, source string) (pdp.Jobs, error) { return p.OnJobs(source) }
+
+// Reconciled calls OnReconciled.
+func (p *PDP) Reconciled(_ context.Context, source string, outage xspl.Time) error {
+	return p.OnReconciled(source, outage)
+}
 
 // Outbox delivers Actions until ctx ends or the PDP is closed.
 func (p *PDP) Outbox(ctx context.Context, deliver func(pdp.Action)) error {
