@@ -19,21 +19,20 @@ const (
 
 var env = Namespace{"soapenv", "http://schemas.xmlsoap.org/soap/envelope/"}
 
-// SecurityHeader names the header of WS-Security. This package does not verify it.
-var SecurityHeader = Name{"http://docs.oasis-open.org/wss/2004/01/oasis-200401-wss-wssecurity-secext-1.0.xsd", "Security"}
-
 // Envelope is a message whose Body holds exactly one element, its payload.
 type Envelope struct {
-	root, payload *etree.Element
-	header        *etree.Element // nil if there is none
-	addressing    Addressing
+	root, body, payload *etree.Element
+	header              *etree.Element // nil if there is none
+	addressing          Addressing
+	signed              []*etree.Element // nil unless a signature was verified
 }
 
 // NewEnvelope returns a message, which takes payload over. With the zero
 // Addressing it has no Header.
 func NewEnvelope(addressing Addressing, payload *etree.Element) *Envelope {
 	e := &Envelope{root: env.New("Envelope"), payload: payload, addressing: addressing}
-	env.Add(e.root, "Body").AddChild(payload)
+	e.body = env.Add(e.root, "Body")
+	e.body.AddChild(payload)
 	addressing.write(e)
 	return e
 }
@@ -103,7 +102,7 @@ func split(root *etree.Element) (*Envelope, error) {
 	if len(entries) != 1 {
 		return nil, Errorf(body, "one element is expected, not %d", len(entries))
 	}
-	return &Envelope{root: root, header: header, payload: entries[0]}, nil
+	return &Envelope{root: root, header: header, body: body, payload: entries[0]}, nil
 }
 
 func (e *Envelope) checkUnderstood(understood []Name) error {
@@ -111,14 +110,14 @@ func (e *Envelope) checkUnderstood(understood []Name) error {
 		return nil
 	}
 	for _, el := range e.header.ChildElements() {
-		if actor, _ := Attr(el, env.Name("actor")); actor != "" && Trim(actor) != nextActor {
+		if forAnotherActor(el) {
 			continue
 		}
 		name := NameOf(el)
 		switch must, _ := Attr(el, env.Name("mustUnderstand")); Trim(must) {
 		case "", "0", "false":
 		case "1", "true":
-			if name.Space != wsa.URI && !slices.Contains(understood, name) {
+			if !isAddressing(name) && !slices.Contains(understood, name) {
 				return &messageError{CodeMustUnderstand, fmt.Sprintf("%s: the header %s must be understood, and is not", path(el), name)}
 			}
 		default:
@@ -128,25 +127,35 @@ func (e *Envelope) checkUnderstood(understood []Name) error {
 	return nil
 }
 
+func forAnotherActor(header *etree.Element) bool {
+	actor, _ := Attr(header, env.Name("actor"))
+	return actor != "" && Trim(actor) != nextActor
+}
+
 // Payload returns the one element in the Body.
 func (e *Envelope) Payload() *etree.Element { return e.payload }
 
 // Addressing returns the message's WS-Addressing headers.
 func (e *Envelope) Addressing() Addressing { return e.addressing }
 
-// Header returns the header of this name, or nil. Two of them are an error.
+// Header returns the header of this name, or nil. Two of them are an error,
+// and so is one that a verified signature does not cover.
 func (e *Envelope) Header(name Name) (*etree.Element, error) {
 	if e.header == nil {
 		return nil, nil
 	}
-	return Child(e.header, name)
+	el, err := Child(e.header, name)
+	if el != nil && e.signed != nil && name != SecurityHeader && !slices.Contains(e.signed, el) {
+		return nil, unsignedHeader(el)
+	}
+	return el, err
 }
 
 // AddHeader appends a header, marked as GT4 marks its own, and takes it over.
 func (e *Envelope) AddHeader(el *etree.Element) {
 	e.needHeader().AddChild(el)
 	if _, marked := Attr(el, env.Name("mustUnderstand")); !marked {
-		el.CreateAttr(FormatName(el, env.Name("mustUnderstand")), "0")
+		setAttr(el, env.Name("mustUnderstand"), "0")
 	}
 }
 

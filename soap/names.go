@@ -1,12 +1,12 @@
-// Package soap reads and writes SOAP 1.1 messages with WS-Addressing 2004/03,
-// as Globus Toolkit 4 speaks them. It knows no service and no policy.
+// Package soap reads and writes SOAP 1.1 messages with WS-Addressing and
+// WS-Security, as Globus Toolkit 4 speaks them. It knows no service and no
+// policy, and leaves it to its caller whom to trust.
 //
 // Elements are always looked up by namespace, never by prefix. A message that
-// was read keeps its prefixes and white space, which a signature would cover.
+// was read keeps its prefixes and white space, which a signature covers.
 package soap
 
 import (
-	"slices"
 	"strconv"
 	"strings"
 
@@ -55,9 +55,13 @@ func NameOf(el *etree.Element) Name {
 
 // Children returns the children of parent that have this name.
 func Children(parent *etree.Element, name Name) []*etree.Element {
-	return slices.DeleteFunc(parent.ChildElements(), func(el *etree.Element) bool {
-		return el.Tag != name.Local || NameOf(el) != name
-	})
+	var found []*etree.Element
+	for el := range parent.ChildElementsSeq() {
+		if el.Tag == name.Local && NameOf(el) == name {
+			found = append(found, el)
+		}
+	}
+	return found
 }
 
 // Child returns the child of this name, or nil. Two of them are an error:
@@ -81,6 +85,17 @@ func Attr(el *etree.Element, name Name) (string, bool) {
 		}
 	}
 	return "", false
+}
+
+// setAttr sets an attribute, under whatever prefix el already has it.
+func setAttr(el *etree.Element, name Name, value string) {
+	for i, a := range el.Attr {
+		if a.Key == name.Local && a.Space != "xmlns" && attrName(el, a) == name {
+			el.Attr[i].Value = value
+			return
+		}
+	}
+	el.CreateAttr(FormatName(el, name), value)
 }
 
 func attrName(el *etree.Element, a etree.Attr) Name {
@@ -124,9 +139,14 @@ func FormatName(el *etree.Element, name Name) string {
 	if name.Space == "" {
 		return name.Local
 	}
-	for _, ns := range inScope(el) {
-		if ns.URI == name.Space && ns.Prefix != "" {
-			return ns.Prefix + ":" + name.Local
+	for holder := el; holder != nil; holder = holder.Parent() {
+		for _, a := range holder.Attr {
+			if a.Space != "xmlns" || a.Value != name.Space {
+				continue
+			}
+			if uri, _ := lookUp(el, a.Key); uri == name.Space {
+				return a.Key + ":" + name.Local
+			}
 		}
 	}
 	for i := 1; ; i++ {

@@ -52,6 +52,9 @@ func parse(data []byte, charset string) (*etree.Element, error) {
 		if syntax, ok := errors.AsType[*xml.SyntaxError](err); ok {
 			return nil, malformed("%s: not well-formed XML: %s", place(text, int(decoder.InputOffset())), syntax.Msg)
 		}
+		if tag, ok := token.(xml.StartElement); ok {
+			token, err = normalizeAttributes(tag, text[start:decoder.InputOffset()])
+		}
 		if err == nil {
 			err = tree.take(token)
 		}
@@ -59,6 +62,20 @@ func parse(data []byte, charset string) (*etree.Element, error) {
 			return nil, malformed("%s: %v", place(text, start), err)
 		}
 	}
+}
+
+var spacesForBreaks = strings.NewReplacer("\r\n", " ", "\r", " ", "\n", " ", "\t", " ")
+
+// normalizeAttributes turns the tabs and line ends in a tag's values into
+// spaces, as XML demands and encoding/xml omits. Those written as character
+// references stay, and only the source tells which they are.
+func normalizeAttributes(tag xml.StartElement, source []byte) (xml.Token, error) {
+	for _, a := range tag.Attr {
+		if strings.IndexByte(a.Value, '\n') >= 0 || strings.IndexByte(a.Value, '\t') >= 0 {
+			return xml.NewDecoder(strings.NewReader(spacesForBreaks.Replace(string(source)))).RawToken()
+		}
+	}
+	return tag, nil
 }
 
 type treeBuilder struct {
