@@ -9,13 +9,18 @@ LINT := $(BIN)/golangci-lint-$(LINT_VERSION)
 # The benchmark is a module of its own, which keeps its peers out of go.mod.
 BENCH := integration/bench
 
-.PHONY: build test test-bench bench lint generate
+.PHONY: build test test-live test-bench bench lint generate
 
 build:
 	CGO_ENABLED=0 go build -o heimdall ./cmd/heimdall
 
 test:
 	go test $(RACE) ./...
+
+# Tests with programs that we did not write, which it installs from Debian.
+test-live:
+	.ci/install-live
+	.ci/test-live $(ARGS)
 
 # SQLite, one of the peers, needs a C compiler.
 test-bench:
@@ -27,7 +32,7 @@ bench:
 	@$(BIN)/bench $(ARGS)
 
 lint: $(LINT)
-	go vet ./...
+	go vet -tags live ./...
 	$(LINT) run
 	go -C $(BENCH) vet ./...
 	cd $(BENCH) && $(LINT) run

@@ -7,6 +7,7 @@ import (
 	"net/http/httptest"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/beevik/etree"
 
@@ -80,6 +81,54 @@ func TestCallRefusesOtherReplies(t *testing.T) {
 		})
 		if _, isFault := errors.AsType[*soap.Fault](err); err == nil || isFault || !strings.Contains(err.Error(), test.want) {
 			t.Errorf("got %v; want a plain error with %q", err, test.want)
+		}
+	}
+}
+
+func TestSend(t *testing.T) {
+	for _, test := range []struct {
+		status     int
+		body, want string
+	}{
+		{202, "", ""},
+		{200, "", ""},
+		{202, message("", "<taken/>"), ""},
+		{200, "<html/>", "without a SOAP message"},
+		{503, "", "503"},
+		{200, message("", "<s:Fault><faultcode>s:Client</faultcode><faultstring>no</faultstring></s:Fault>"), "Client fault: no"},
+	} {
+		server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+			w.WriteHeader(test.status)
+			_, _ = io.WriteString(w, test.body)
+		}))
+		err := soap.Client{}.Send(t.Context(), soap.EndpointReference{Address: server.URL}, "urn:do", example.New("do"))
+		server.Close()
+		if (err == nil) != (test.want == "") || err != nil && !strings.Contains(err.Error(), test.want) {
+			t.Errorf("%d %s: got %v, want %q", test.status, test.body, err, test.want)
+		}
+	}
+}
+
+func TestSignedCall(t *testing.T) {
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		request := must(soap.Read(r.Body, secured))
+		if proof, err := verifierAt(noon, soap.VerifierOptions{}).Verify(request, anyone); names(proof.Chain) != "proxy alice" {
+			t.Errorf("the request: %v", err)
+		}
+		reply := soap.NewEnvelope(request.Addressing().Reply("urn:done"), example.New("done"))
+		if r.URL.Path == "/signed" {
+			signed(t, reply, alice(), noon)
+		}
+		reply.Respond(w, http.StatusOK)
+	}))
+	defer server.Close()
+	client := soap.Client{Signer: new(proxy()), Now: func() time.Time { return noon }, VerifyReply: func(reply *soap.Envelope) error {
+		_, err := verifierAt(noon, soap.VerifierOptions{}).Verify(reply, anyone)
+		return err
+	}}
+	for path, want := range map[string]error{"/signed": nil, "/unsigned": soap.ErrUnsecured} {
+		if _, err := client.Call(t.Context(), soap.EndpointReference{Address: server.URL + path}, "urn:do", example.New("do")); !errors.Is(err, want) {
+			t.Errorf("%s: got %v, want %v", path, err, want)
 		}
 	}
 }

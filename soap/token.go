@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"math/big"
 	"slices"
-	"strings"
 	"sync"
 
 	"github.com/beevik/etree"
@@ -91,7 +90,11 @@ func (v *Verifier) readBinaryToken(el *etree.Element) ([]candidate, error) {
 	if NameOf(el) != wsse.Name("BinarySecurityToken") {
 		return nil, refuse(CodeUnsupportedSecurityToken, el, "a BinarySecurityToken is expected as the signer's key")
 	}
-	token := binaryToken{plainAttr(el, "ValueType"), el.Text()}
+	text, err := Text(el)
+	if err != nil {
+		return nil, err
+	}
+	token := binaryToken{plainAttr(el, "ValueType"), plainAttr(el, "EncodingType"), text}
 	if chain := v.tokens.get(token); chain != nil {
 		return []candidate{{chain: chain}}, nil
 	}
@@ -183,7 +186,7 @@ func (v *Verifier) findBySerial(data *etree.Element) ([]candidate, error) {
 	return found, nil
 }
 
-type binaryToken struct{ valueType, text string }
+type binaryToken struct{ valueType, encodingType, text string }
 
 // tokenCache spares parsing the tokens of signers that were accepted before.
 type tokenCache struct {
@@ -207,5 +210,5 @@ func (c *tokenCache) put(token binaryToken, chain []*x509.Certificate) {
 	if len(c.chains) >= maxTokens {
 		clear(c.chains)
 	}
-	c.chains[binaryToken{strings.Clone(token.valueType), strings.Clone(token.text)}] = slices.Clone(chain)
+	c.chains[token] = slices.Clone(chain)
 }

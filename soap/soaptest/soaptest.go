@@ -1,5 +1,6 @@
 // Package soaptest checks messages against captured GT4 traffic and schemas,
-// which tests find in the folder that $HEIMDALL_CORPUS names.
+// which tests find in the folder that $HEIMDALL_CORPUS names, and has xmlsec1
+// judge signatures.
 package soaptest
 
 import (
@@ -23,14 +24,20 @@ func corpus(t testing.TB, path ...string) string {
 	if root == "" {
 		t.Skip("HEIMDALL_CORPUS is not set: no captured GT4 messages or schemas")
 	}
-	return filepath.Join(root, "gt4", filepath.Join(path...))
+	return filepath.Join(root, filepath.Join(path...))
 }
 
 // Captured returns the captured messages whose file names match a pattern, by
 // name. It skips the test if there is no corpus.
 func Captured(t testing.TB, pattern string) map[string][]byte {
 	t.Helper()
-	paths, err := filepath.Glob(corpus(t, "messages", pattern))
+	return Samples(t, "gt4/messages/"+pattern)
+}
+
+// Samples is [Captured] for a pattern that starts at the top of the corpus.
+func Samples(t testing.TB, pattern string) map[string][]byte {
+	t.Helper()
+	paths, err := filepath.Glob(corpus(t, pattern))
 	if err != nil || len(paths) == 0 {
 		t.Fatalf("no captured message matches %s (error: %v)", pattern, err)
 	}
@@ -47,16 +54,14 @@ func Captured(t testing.TB, pattern string) map[string][]byte {
 // there is no corpus or no xmllint.
 func ValidateGT4(t testing.TB, messages ...[]byte) {
 	t.Helper()
-	Validate(t, corpus(t, "schema", "all.xsd"), messages...)
+	Validate(t, corpus(t, "gt4", "schema", "all.xsd"), messages...)
 }
 
 // Validate checks documents against a schema file. It skips the test if there
 // is no xmllint.
 func Validate(t testing.TB, schema string, documents ...[]byte) {
 	t.Helper()
-	if _, err := exec.LookPath("xmllint"); err != nil {
-		t.Skip("xmllint is not installed: nothing to validate with")
-	}
+	NeedProgram(t, "xmllint")
 	if len(documents) == 0 {
 		t.Fatal("nothing to validate")
 	}

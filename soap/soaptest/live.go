@@ -1,0 +1,5 @@
+//go:build live
+
+package soaptest
+
+const programsRequired = true
