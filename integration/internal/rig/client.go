@@ -1,6 +1,7 @@
 package rig
 
 import (
+	"crypto/tls"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -17,6 +18,7 @@ import (
 type Client struct {
 	t          *testing.T
 	URL, Token string
+	tls        *tls.Config
 }
 
 // Reply is an HTTP response. Its Code is 0 if there was none, and Body the cause.
@@ -26,11 +28,17 @@ type Reply struct {
 	Body string
 }
 
-// A connection that is kept would outlive a restart.
-var transport = &http.Client{Transport: &http.Transport{DisableKeepAlives: true}, Timeout: Patience}
-
 // As returns a client with another token, or with none.
-func (c Client) As(token string) Client { return Client{c.t, c.URL, token} }
+func (c Client) As(token string) Client {
+	c.Token = token
+	return c
+}
+
+// OverTLS returns a client that calls the same port with https.
+func (c Client) OverTLS(config *tls.Config) Client {
+	c.URL, c.tls = strings.Replace(c.URL, "http:", "https:", 1), config
+	return c
+}
 
 // Do posts a body, or with an empty one gets the path.
 func (c Client) Do(path, body string) Reply {
@@ -45,7 +53,12 @@ func (c Client) Do(path, body string) Reply {
 	if c.Token != "" {
 		request.Header.Set("Authorization", "Bearer "+c.Token)
 	}
-	response, err := transport.Do(request)
+	if strings.HasPrefix(body, "{") {
+		request.Header.Set("Content-Type", "application/json")
+	}
+	// A connection that is kept would outlive a restart.
+	client := &http.Client{Transport: &http.Transport{DisableKeepAlives: true, TLSClientConfig: c.tls}, Timeout: Patience}
+	response, err := client.Do(request)
 	if err != nil {
 		return Reply{c.t, 0, err.Error()}
 	}
@@ -92,6 +105,7 @@ type Counts struct{ Events, OpenJobs, Instances, PendingActions int }
 type Status struct {
 	Counts
 	Policies      []string
+	Awaiting      []string
 	PDPPid        int
 	PoliciesError string
 }

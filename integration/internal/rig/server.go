@@ -62,10 +62,23 @@ func (s *Server) Write(name, text string) {
 func (s *Server) AddCaller(table, name string, lines ...string) string {
 	s.t.Helper()
 	token := rand.Text()
-	s.config += fmt.Sprintf("[[%s]]\nname = %q\ntoken_file = %q\n%s\n", table, name, name+".token", strings.Join(lines, "\n"))
 	s.Write(name+".token", token)
-	s.Write("heimdall.toml", s.config)
+	s.AddTable(table, name, append(lines, fmt.Sprintf("token_file = %q", name+".token"))...)
 	return token
+}
+
+// AddTable configures a caller of any kind for the next start.
+func (s *Server) AddTable(table, name string, lines ...string) {
+	s.t.Helper()
+	s.config += fmt.Sprintf("[[%s]]\nname = %q\n%s\n", table, name, strings.Join(lines, "\n"))
+	s.Write("heimdall.toml", s.config)
+}
+
+// Set configures top-level keys for the next start. Their paths start at Dir.
+func (s *Server) Set(lines ...string) {
+	s.t.Helper()
+	s.config = strings.Join(lines, "\n") + "\n" + s.config
+	s.Write("heimdall.toml", s.config)
 }
 
 // Args returns the arguments that serve these folders at an address.
