@@ -35,7 +35,7 @@ func (r *reply) decide(_ context.Context, in pdp.Input) (pdp.Answer, error) {
 		return pdp.Answer{Decision: xspl.Allow, Permitted: true, Job: in.Event.Job()}, nil
 	}
 	name, permitted := strings.CutPrefix(in.Event.Action(), "permitted ")
-	answer := pdp.Answer{Permitted: permitted, Reasons: []xspl.Reason{{Policy: "P", Message: "a < b"}}}
+	answer := pdp.Answer{Permitted: permitted, Reasons: []xspl.Reason{{Message: "a < b"}}}
 	return answer, answer.Decision.UnmarshalText([]byte(name))
 }
 
@@ -124,11 +124,11 @@ func query(marks, content string) string {
 func TestPermitIsSaidExactlyWhenPermitted(t *testing.T) {
 	for action, want := range map[string]string{
 		"read":                    "Permit ok: ALLOW",
-		"DENY":                    "Deny ok: DENY by P: a < b",
-		"NOT_APPLY":               "NotApplicable ok: NOT_APPLY by P: a < b",
-		"INDETERMINATE":           "Indeterminate processing-error: INDETERMINATE by P: a < b",
-		"permitted NOT_APPLY":     "Permit ok: NOT_APPLY by P: a < b",
-		"permitted INDETERMINATE": "Permit ok: INDETERMINATE by P: a < b",
+		"DENY":                    "Deny ok: DENY: a < b",
+		"NOT_APPLY":               "NotApplicable ok: NOT_APPLY: a < b",
+		"INDETERMINATE":           "Indeterminate processing-error: INDETERMINATE: a < b",
+		"permitted NOT_APPLY":     "Permit ok: NOT_APPLY: a < b",
+		"permitted INDETERMINATE": "Permit ok: INDETERMINATE: a < b",
 		"down":                    "Indeterminate processing-error: the PDP is unavailable",
 		"":                        "Indeterminate missing-attribute: " + attributes.ErrNoAction.Error(),
 	} {
@@ -155,7 +155,10 @@ func TestRefusalsAskNothing(t *testing.T) {
 	}
 	repeated := strings.Repeat(group3(resourceCategory, "", ""), 32) + strings.Repeat(group3(accessSubject, "", ""), 32)
 	large := group3(environmentCategory, "", attr("a", strings.Repeat("x", 1<<19))) + strings.Repeat(group3(accessSubject, "", ""), 17)
+	markup := strings.Repeat(`<Attribute AttributeId="a" IncludeInResult="true"><AttributeValue><b/></AttributeValue></Attribute>`, 100)
+	prefixed := strings.Replace(request3("read", group3(accessSubject, "", markup)), "<Request", `<Request xmlns:n="`+strings.Repeat("x", 1<<17)+`"`, 1)
 	for body, want := range map[string]string{
+		prefixed:                           processing + attributes.ErrTooLarge.Error(),
 		"":                                 syntax,
 		"<Request":                         syntax,
 		"<Request/>":                       syntax + "Request is not a Request of XACML 2.0 or 3.0",

@@ -2,10 +2,10 @@ package xacml
 
 import (
 	"cmp"
-	"fmt"
 
 	"github.com/beevik/etree"
 
+	"github.com/heimdall-pdp/heimdall/pep/internal/attributes"
 	"github.com/heimdall-pdp/heimdall/soap"
 )
 
@@ -47,12 +47,13 @@ func readXML(el *etree.Element) (request, error) {
 // xmlReader keeps the first error.
 type xmlReader struct {
 	version soap.Namespace
+	size    int // of the values so far
 	err     error
 }
 
 func (x *xmlReader) fail(format string, args ...any) {
 	if x.err == nil {
-		x.err = malformed{fmt.Errorf(format, args...)}
+		x.err = syntaxErrorf(format, args...)
 	}
 }
 
@@ -175,7 +176,18 @@ func (x *xmlReader) attribute(el *etree.Element) attribute {
 	a := attribute{id: x.required(el, "AttributeId"), issuer: optional(el, "Issuer"), include: x.flag(el, "IncludeInResult")}
 	shared := cmp.Or(optional(el, "DataType"), stringType)
 	for _, child := range x.only(el, "AttributeValue") {
+		if x.err != nil {
+			break
+		}
 		v := value{dataType: shared, xml: child, size: sizeOf(child)}
+		if needsPrefixes(child) {
+			for outer := el; outer != nil; outer = outer.Parent() {
+				v.size += sizeOfTag(outer)
+			}
+		}
+		if x.size += v.size; x.size > attributes.MaxBytes {
+			x.err = attributes.ErrTooLarge
+		}
 		if x.version == v3 {
 			v.dataType = cmp.Or(optional(child, "DataType"), shared)
 		}
@@ -189,11 +201,21 @@ func (x *xmlReader) attribute(el *etree.Element) attribute {
 	return a
 }
 
-func sizeOf(el *etree.Element) int {
+// needsPrefixes reports whether a copy of a value must declare all that was in scope.
+func needsPrefixes(value *etree.Element) bool {
+	return len(value.ChildElements()) > 0 || optional(value, "XPathCategory") != ""
+}
+
+func sizeOfTag(el *etree.Element) int {
 	size := 2 * len(el.Tag)
 	for _, attr := range el.Attr {
 		size += len(attr.Key) + len(attr.Value)
 	}
+	return size
+}
+
+func sizeOf(el *etree.Element) int {
+	size := sizeOfTag(el)
 	for _, token := range el.Child {
 		switch token := token.(type) {
 		case *etree.Element:

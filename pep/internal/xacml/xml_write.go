@@ -127,12 +127,13 @@ func addAttributes(version soap.Namespace, parent *etree.Element, attributes []a
 
 func addValue(version soap.Namespace, attribute *etree.Element, v value) {
 	var el *etree.Element
-	if text, err := soap.Text(v.xml); err == nil && optional(v.xml, "XPathCategory") == "" {
-		el = version.Add(attribute, "AttributeValue")
-		el.SetText(text)
-	} else { // markup and XPath need the prefixes that were in scope
+	if needsPrefixes(v.xml) {
 		el = soap.Detach(v.xml)
 		attribute.AddChild(el)
+	} else {
+		text, _ := soap.Text(v.xml) // it holds no element
+		el = version.Add(attribute, "AttributeValue")
+		el.SetText(text)
 	}
 	if version == v3 {
 		el.CreateAttr("DataType", v.dataType)
