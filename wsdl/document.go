@@ -17,10 +17,12 @@ type Service string
 
 // The services that Heimdall offers, and those that it calls.
 const (
-	AuthzService             Service = "authz.wsdl"
-	JobEventService          Service = "job_events.wsdl"
-	ManagedJobService        Service = "managed_job.wsdl"
-	ManagedJobFactoryService Service = "managed_job_factory.wsdl"
+	AuthzService                Service = "authz.wsdl"
+	JobEventService             Service = "job_events.wsdl"
+	NotificationConsumerService Service = "notification_consumer.wsdl"
+	ManagedJob42Service         Service = "managed_job_42.wsdl"
+	ManagedJobService           Service = "managed_job.wsdl"
+	ManagedJobFactoryService    Service = "managed_job_factory.wsdl"
 )
 
 // Document returns the service's WSDL with this address. The schemas that it

@@ -6,11 +6,14 @@ import (
 	"github.com/heimdall-pdp/heimdall/soap"
 )
 
+var nsWsn = soap.Namespace{Prefix: "wsn", URI: "http://docs.oasis-open.org/wsn/2004/06/wsn-WS-BaseNotification-1.2-draft-01.xsd"}
 var nsRl = soap.Namespace{Prefix: "rl", URI: "http://docs.oasis-open.org/wsrf/2004/06/wsrf-WS-ResourceLifetime-1.2-draft-01.xsd"}
 var nsRp = soap.Namespace{Prefix: "rp", URI: "http://docs.oasis-open.org/wsrf/2004/06/wsrf-WS-ResourceProperties-1.2-draft-01.xsd"}
+var nsRp2 = soap.Namespace{Prefix: "rp2", URI: "http://docs.oasis-open.org/wsrf/rp-2"}
 var nsJob = soap.Namespace{Prefix: "job", URI: "http://www.globus.org/namespaces/2004/10/gram/job"}
 var nsDesc = soap.Namespace{Prefix: "desc", URI: "http://www.globus.org/namespaces/2004/10/gram/job/description"}
 var nsTypes = soap.Namespace{Prefix: "types", URI: "http://www.globus.org/namespaces/2004/10/gram/job/types"}
+var nsTerm = soap.Namespace{Prefix: "term", URI: "http://www.globus.org/namespaces/2008/03/gram/job/terminate"}
 var nsOgsa = soap.Namespace{Prefix: "ogsa", URI: "http://www.gridforum.org/namespaces/2003/06/ogsa-authz/saml/"}
 var nsEvents = soap.Namespace{Prefix: "events", URI: "urn:heimdall:gt4:job-events"}
 var nsSaml = soap.Namespace{Prefix: "saml", URI: "urn:oasis:names:tc:SAML:1.0:assertion"}

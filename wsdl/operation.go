@@ -57,3 +57,13 @@ func (op Operation[In, Out]) call(ctx context.Context, client soap.Client, to so
 	}
 	return out, nil
 }
+
+// OneWay describes a message that gets no reply.
+type OneWay[In any] struct {
+	Action string
+	Input  Element[In]
+}
+
+func (op OneWay[In]) send(ctx context.Context, client soap.Client, to soap.EndpointReference, in In) error {
+	return client.Send(ctx, to, op.Action, op.Input.Marshal(in))
+}

@@ -20,27 +20,27 @@ import (
 // Planner knows where each kind of action goes.
 type Planner struct {
 	callers    []*caller.Caller
-	containers *http.Client
+	containers *gt4.Adapter
 	callbacks  *http.Client
 }
 
 // NewPlanner returns a planner that calls no containers but those among callers.
-func NewPlanner(callers []*caller.Caller) *Planner {
-	// ProxyFromEnvironment leaves loopback addresses alone.
-	return &Planner{callers: callers, containers: newClient(nil), callbacks: newClient(http.ProxyFromEnvironment)}
+func NewPlanner(callers []*caller.Caller, containers *gt4.Adapter) *Planner {
+	return &Planner{callers: callers, containers: containers, callbacks: newClient()}
 }
 
 // newClient follows no redirect, which would lead to an address that nobody configured.
-func newClient(proxy func(*http.Request) (*url.URL, error)) *http.Client {
+func newClient() *http.Client {
+	// ProxyFromEnvironment leaves loopback addresses alone.
 	return &http.Client{
-		Transport:     &http.Transport{Proxy: proxy, MaxIdleConnsPerHost: perDestination, IdleConnTimeout: 30 * time.Second},
+		Transport:     &http.Transport{Proxy: http.ProxyFromEnvironment, MaxIdleConnsPerHost: perDestination, IdleConnTimeout: 30 * time.Second},
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}
 }
 
 // Close closes the connections that are kept for later attempts.
 func (p *Planner) Close() {
-	p.containers.CloseIdleConnections()
+	p.containers.Close()
 	p.callbacks.CloseIdleConnections()
 }
 
@@ -80,11 +80,8 @@ func (p *Planner) planDestroy(job xspl.Event) Task {
 	if to == nil || to.Container == nil {
 		return hopeless(pdp.Unsupported, "the job came from %q, which is not a container; configure a [[container]] with that name and its url", source)
 	}
-	// Operators know a container by the address of its factory service, too.
-	base := *to.Container
-	base.Path, _, _ = strings.Cut(base.Path, "/wsrf/services")
 	return Task{"container " + to.Name, func(ctx context.Context) (pdp.ActionStatus, string) {
-		return gt4.Destroy(ctx, p.containers, &base, job)
+		return p.containers.Destroy(ctx, to.Name, job)
 	}}
 }
 

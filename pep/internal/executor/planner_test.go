@@ -10,6 +10,7 @@ import (
 
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pep/internal/caller"
+	"github.com/heimdall-pdp/heimdall/pep/internal/gt4"
 	"github.com/heimdall-pdp/heimdall/xspl"
 )
 
@@ -44,7 +45,13 @@ func (p peer) calls() int {
 }
 
 func newPlanner(t *testing.T, callers ...*caller.Caller) *Planner {
-	p := NewPlanner(callers)
+	var config gt4.Config
+	for _, c := range callers {
+		if c.Container != nil {
+			config.Containers = append(config.Containers, gt4.Container{Name: c.Name, URL: c.Container})
+		}
+	}
+	p := NewPlanner(callers, gt4.NewAdapter(config))
 	t.Cleanup(p.Close)
 	return p
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/beevik/etree"
 
 	"github.com/heimdall-pdp/heimdall/pdp"
+	"github.com/heimdall-pdp/heimdall/pep/internal/exchange"
 	"github.com/heimdall-pdp/heimdall/soap"
 	"github.com/heimdall-pdp/heimdall/wsdl"
 	"github.com/heimdall-pdp/heimdall/xspl"
@@ -22,21 +23,16 @@ const (
 
 // ServeCallout answers a container's authorization callout. A query that can
 // be read gets a SAML response, and any other a SOAP fault.
-func ServeCallout(w http.ResponseWriter, r *http.Request, decide Decide) {
+func ServeCallout(x exchange.SOAP) {
 	// GT4 is known to accept answers without addressing headers.
 	var headers soap.Addressing
-	envelope, err := read(r)
+	q, err := parseQuery(x.Request.Payload())
 	if err != nil {
-		respondWithFault(w, headers, err)
+		respondWithFault(x, headers, err)
 		return
 	}
-	q, err := parseQuery(envelope.Payload())
-	if err != nil {
-		respondWithFault(w, headers, err)
-		return
-	}
-	response := q.respond(r.Context(), decide)
-	soap.NewEnvelope(headers, wsdl.SAMLRequestOperation.Output.Marshal(response)).Respond(w, http.StatusOK)
+	response := q.respond(x.Context, x.Decide)
+	x.Respond(soap.NewEnvelope(headers, wsdl.SAMLRequestOperation.Output.Marshal(response)), http.StatusOK)
 }
 
 // query is what a callout asks.
@@ -79,7 +75,7 @@ func parseQuery(el *etree.Element) (query, error) {
 // userOf returns the user that a DN stands for, in callouts and job events alike.
 func userOf(dn string) string { return soap.Trim(dn) }
 
-func (q query) respond(ctx context.Context, decide Decide) wsdl.SAMLResponse {
+func (q query) respond(ctx context.Context, decide decider) wsdl.SAMLResponse {
 	answer, err := q.ask(ctx, decide)
 	switch {
 	case blamesSender(err):
@@ -97,7 +93,7 @@ func (q query) respond(ctx context.Context, decide Decide) wsdl.SAMLResponse {
 //
 // One Permit covers all of a query's actions. So several are tried out before
 // any is recorded, lest the history hold part of a call that was refused.
-func (q query) ask(ctx context.Context, decide Decide) (answer pdp.Answer, err error) {
+func (q query) ask(ctx context.Context, decide decider) (answer pdp.Answer, err error) {
 	events, err := q.events()
 	if err != nil {
 		return answer, err

@@ -3,38 +3,44 @@ package gt4
 import (
 	"context"
 	"errors"
-	"net/http"
-	"net/url"
-	"strings"
+	"fmt"
 
 	"github.com/heimdall-pdp/heimdall/pdp"
-	"github.com/heimdall-pdp/heimdall/soap"
 	"github.com/heimdall-pdp/heimdall/wsdl"
 	"github.com/heimdall-pdp/heimdall/xspl"
 )
 
-// Destroy makes one attempt to destroy a job, and says how it went. It calls
-// containerURL, which the operator configured, whatever host the event names.
-func Destroy(ctx context.Context, client *http.Client, containerURL *url.URL, job xspl.Event) (pdp.ActionStatus, string) {
-	id := job.Get(xspl.FieldLocalID).Text()
-	if id == "" {
+// Destroy makes one attempt to destroy a job at a configured container, and says how it went.
+func (a *Adapter) Destroy(ctx context.Context, container string, job xspl.Event) (pdp.ActionStatus, string) {
+	w := a.watchers[container]
+	if w == nil {
+		return pdp.Unsupported, fmt.Sprintf("no [[container]] is called %q", container)
+	}
+	if localID(job) == "" {
 		return pdp.Unsupported, "the job has no ResourceID: the callout does not carry one, and the container sent no JobSubmission event"
 	}
-	service := wsdl.ExecutableJobPath
-	if strings.HasSuffix(job.Get(xspl.FieldEndpoint).Text(), "/ManagedMultiJobService") {
-		service = wsdl.MultiJobPath
-	}
-	// The address is repeated in wsa:To and in errors, so it keeps no password.
-	address := url.URL{Scheme: containerURL.Scheme, Host: containerURL.Host, Path: strings.TrimRight(containerURL.Path, "/") + service}
-	managedJob := wsdl.ManagedJobClient{SOAP: soap.Client{HTTP: client}, Endpoint: wsdl.Endpoint(address.String(), id)}
-
-	_, err := managedJob.Destroy(ctx, wsdl.Destroy{})
-	if err == nil {
+	switch err := w.gram.destroy(ctx, job); {
+	case err == nil:
 		return pdp.Done, "destroyed"
-	}
-	// Three WSRF namespaces each define this fault.
-	if fault, ok := errors.AsType[*soap.Fault](err); ok && fault.Type().Local == "ResourceUnknownFault" {
+	case !isUnknown(err):
+		return pdp.Retrying, err.Error()
+	case w.awaitsCreation(ctx, localID(job)):
+		return pdp.Retrying, "the container has not created the job yet (ResourceUnknownFault)"
+	default:
 		return pdp.Done, "the job was gone already (ResourceUnknownFault)"
 	}
-	return pdp.Retrying, err.Error()
+}
+
+func (g *gram) destroy(ctx context.Context, job xspl.Event) error {
+	client, endpoint := g.resource(job)
+	if !g.speaks42() {
+		_, err := wsdl.ManagedJobClient{SOAP: client, Endpoint: endpoint}.Destroy(ctx, wsdl.Destroy{})
+		return err
+	}
+	// The owner's client is still told, and their credential may serve other jobs.
+	reply, err := wsdl.ManagedJob42Client{SOAP: client, Endpoint: endpoint}.Terminate(ctx, wsdl.Terminate{DestroyAfterCleanup: true, ContinueNotifying: true})
+	if err == nil && !reply.TerminationCompleted {
+		return errors.New("the container is still terminating the job")
+	}
+	return err
 }

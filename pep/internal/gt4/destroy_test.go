@@ -26,6 +26,12 @@ func jobAt(endpoint, id string) xspl.Event {
 	return xspl.NewEvent(xspl.SubmitJob, xspl.FieldEndpoint.Text(endpoint), xspl.FieldLocalID.Text(id))
 }
 
+func destroyAt(t *testing.T, container *url.URL, job xspl.Event) (pdp.ActionStatus, string) {
+	adapter := NewAdapter(Config{Containers: []Container{{Name: "ce", URL: container}}})
+	defer adapter.Close()
+	return adapter.Destroy(t.Context(), "ce", job)
+}
+
 // attempt is a Destroy against a container that gives one reply.
 type attempt struct {
 	status           pdp.ActionStatus
@@ -44,7 +50,7 @@ func destroyAgainst(t *testing.T, httpStatus int, reply, prefix string, job xspl
 	if err != nil {
 		t.Fatal(err)
 	}
-	status, detail := Destroy(t.Context(), server.Client(), container, job)
+	status, detail := destroyAt(t, container, job)
 	server.Close()
 	a.status, a.detail, a.base = status, detail, server.URL
 	return a
@@ -94,7 +100,7 @@ func TestDestroyRetriesADroppedConnection(t *testing.T) {
 	server := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) }))
 	defer server.Close()
 	container := &url.URL{Scheme: "http", User: url.UserPassword("me", "secret"), Host: server.Listener.Addr().String()}
-	if status, detail := Destroy(t.Context(), server.Client(), container, jobAt("", "7")); status != pdp.Retrying || !strings.Contains(detail, server.URL) {
+	if status, detail := destroyAt(t, container, jobAt("", "7")); status != pdp.Retrying || !strings.Contains(detail, server.URL) {
 		t.Errorf("got %s, %q", status, detail)
 	}
 }

@@ -1,5 +1,6 @@
 // Package gt4 is the bridge to Globus Toolkit 4 containers: it turns their
-// authorization callouts and job events into events, and destroys their jobs.
+// authorization callouts, job events and notifications into events, asks after
+// their jobs, and destroys them.
 //
 // The handlers expect a caller that has been authenticated already.
 package gt4
@@ -13,30 +14,24 @@ import (
 	"net/url"
 
 	"github.com/heimdall-pdp/heimdall/pdp"
+	"github.com/heimdall-pdp/heimdall/pep/internal/exchange"
 	"github.com/heimdall-pdp/heimdall/soap"
 	"github.com/heimdall-pdp/heimdall/wsdl"
 )
 
-// Decide hands an event to the PDP. It sets the input's Source and
-// AdmitOnError, and applies time-outs.
-type Decide func(context.Context, pdp.Input) (pdp.Answer, error)
+// Understood are the headers that the handlers accept, beside those of
+// WS-Addressing. The caller has verified a Security header already.
+var Understood = []soap.Name{soap.SecurityHeader}
 
-// read accepts a WS-Security header without verifying it, as nothing is
-// decided on its word.
-func read(r *http.Request) (*soap.Envelope, error) {
-	return soap.Read(r.Body, soap.ReadOptions{
-		ContentType: r.Header.Get("Content-Type"),
-		Understood:  []soap.Name{soap.SecurityHeader},
-	})
-}
+type decider = func(context.Context, pdp.Input) (pdp.Answer, error)
 
 // blamesSender reports whether sending the same event again would fail again.
 func blamesSender(err error) bool {
-	return errors.Is(err, pdp.ErrInvalid) || errors.Is(err, pdp.ErrConflict)
+	return errors.Is(err, pdp.ErrInvalid) || errors.Is(err, pdp.ErrConflict) || errors.Is(err, pdp.ErrForbidden)
 }
 
-func respondWithFault(w http.ResponseWriter, headers soap.Addressing, err error) {
-	soap.NewEnvelope(headers, soap.FaultFor(err).Element()).Respond(w, http.StatusInternalServerError)
+func respondWithFault(x exchange.SOAP, headers soap.Addressing, err error) {
+	x.Respond(soap.NewEnvelope(headers, soap.FaultFor(err).Element()), http.StatusInternalServerError)
 }
 
 // WriteFault answers with a SOAP fault under any HTTP status, such as 401.
@@ -53,6 +48,11 @@ func ServeAuthzWSDL(w http.ResponseWriter, r *http.Request) { serveWSDL(w, r, ws
 
 // ServeJobEventWSDL serves JobEventService's WSDL, with the address that was asked.
 func ServeJobEventWSDL(w http.ResponseWriter, r *http.Request) { serveWSDL(w, r, wsdl.JobEventService) }
+
+// ServeNotificationWSDL serves NotificationConsumerService's WSDL, with the address that was asked.
+func ServeNotificationWSDL(w http.ResponseWriter, r *http.Request) {
+	serveWSDL(w, r, wsdl.NotificationConsumerService)
+}
 
 func serveWSDL(w http.ResponseWriter, r *http.Request, service wsdl.Service) {
 	address := url.URL{Scheme: "http", Host: r.Host, Path: r.URL.Path}

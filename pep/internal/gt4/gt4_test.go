@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/heimdall-pdp/heimdall/pdp"
+	"github.com/heimdall-pdp/heimdall/pep/internal/exchange"
 	"github.com/heimdall-pdp/heimdall/soap"
 	"github.com/heimdall-pdp/heimdall/xspl"
 )
@@ -35,16 +36,31 @@ func (p *fakePDP) decide(_ context.Context, input pdp.Input) (pdp.Answer, error)
 	return p.answer, p.err
 }
 
-func (p *fakePDP) callout(message string) *httptest.ResponseRecorder {
+// post hands a message to a handler, as the bridge does.
+func post(handler func(exchange.SOAP), source string, decide decider, message string) *httptest.ResponseRecorder {
 	w := httptest.NewRecorder()
-	ServeCallout(w, httptest.NewRequest(http.MethodPost, "/", strings.NewReader(message)), p.decide)
+	x := exchange.SOAP{Call: exchange.Call{Source: source, Decide: decide}, Context: context.Background(), Respond: func(reply *soap.Envelope, status int) {
+		if reply == nil {
+			w.WriteHeader(status)
+		} else {
+			reply.Respond(w, status)
+		}
+	}}
+	var err error
+	if x.Request, err = soap.Read(strings.NewReader(message), soap.ReadOptions{Understood: Understood}); err != nil {
+		respondWithFault(x, soap.Addressing{}, err)
+	} else {
+		handler(x)
+	}
 	return w
 }
 
+func (p *fakePDP) callout(message string) *httptest.ResponseRecorder {
+	return post(ServeCallout, "ce", p.decide, message)
+}
+
 func (p *fakePDP) jobEvent(message string) *httptest.ResponseRecorder {
-	w := httptest.NewRecorder()
-	ServeJobEvents(w, httptest.NewRequest(http.MethodPost, "/", strings.NewReader(message)), "ce", p.decide)
-	return w
+	return post(NewAdapter(Config{}).ServeJobEvents, "ce", p.decide, message)
 }
 
 // fixture returns a file of testdata with pairs of old and new text replaced.
@@ -101,7 +117,7 @@ func TestWriteFault(t *testing.T) {
 }
 
 func TestWSDLNamesTheAddressAsked(t *testing.T) {
-	for operation, serve := range map[string]http.HandlerFunc{"SAMLRequest": ServeAuthzWSDL, "JobSubmission": ServeJobEventWSDL} {
+	for operation, serve := range map[string]http.HandlerFunc{"SAMLRequest": ServeAuthzWSDL, "JobSubmission": ServeJobEventWSDL, "Notify": ServeNotificationWSDL} {
 		w := httptest.NewRecorder()
 		serve(w, httptest.NewRequest(http.MethodGet, "https://pdp.test:9/service?wsdl", nil))
 		for _, want := range []string{`location="https://pdp.test:9/service"`, `operation name="` + operation} {

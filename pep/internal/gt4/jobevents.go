@@ -11,32 +11,31 @@ import (
 	"github.com/beevik/etree"
 
 	"github.com/heimdall-pdp/heimdall/pdp"
+	"github.com/heimdall-pdp/heimdall/pep/internal/exchange"
 	"github.com/heimdall-pdp/heimdall/soap"
 	"github.com/heimdall-pdp/heimdall/wsdl"
 	"github.com/heimdall-pdp/heimdall/xspl"
 	"github.com/heimdall-pdp/heimdall/xspl/decimal"
 )
 
-// ServeJobEvents takes one job event from the container that source names.
-func ServeJobEvents(w http.ResponseWriter, r *http.Request, source string, decide Decide) {
-	envelope, err := read(r)
+// ServeJobEvents takes one job event from the calling container.
+func (a *Adapter) ServeJobEvents(x exchange.SOAP) {
+	call := jobEventCall{x.Request, x.Source, x.Decide}
+	reply, err := call.dispatch(x.Context)
 	if err != nil {
-		respondWithFault(w, soap.Addressing{}, err)
+		respondWithFault(x, x.Request.Addressing().Reply(soap.FaultAction), err)
 		return
 	}
-	call := jobEventCall{envelope, source, decide}
-	reply, err := call.dispatch(r.Context())
-	if err != nil {
-		respondWithFault(w, envelope.Addressing().Reply(soap.FaultAction), err)
-		return
+	x.Respond(reply, http.StatusOK)
+	if w := a.watchers[x.Source]; w != nil && w.follows() {
+		w.jobsChanged()
 	}
-	reply.Respond(w, http.StatusOK)
 }
 
 type jobEventCall struct {
 	request *soap.Envelope
 	source  string
-	decide  Decide
+	decide  decider
 }
 
 func (c jobEventCall) dispatch(ctx context.Context) (*soap.Envelope, error) {

@@ -24,8 +24,7 @@ func (g *generator) client(binding *etree.Element) {
 
 func (g *generator) operation(client string, operation, binding *etree.Element) {
 	in, action := g.message(operation, "input")
-	out, replyAction := g.message(operation, "output")
-	if in == nil || out == nil {
+	if in == nil {
 		return
 	}
 	xmlName := attr(operation, "name")
@@ -35,9 +34,20 @@ func (g *generator) operation(client string, operation, binding *etree.Element) 
 	}
 	method := exported(xmlName)
 	variable := g.declare(operation, method+"Operation")
-	inType, outType := g.elementType(in).name, g.elementType(out).name
+	inType := g.elementType(in).name
 
 	g.printf("// %s describes the messages of %s.\n", variable, xmlName)
+	if len(soap.Children(operation, wsdl.Name("output"))) == 0 {
+		g.printf("var %s = OneWay[%s]{\nAction: %q,\nInput: %s,\n}\n\n", variable, inType, action, g.elementValue(in))
+		g.comment(operation, "%s sends %s.", method, xmlName)
+		g.printf("func (c %s) %s(ctx context.Context, in %s) error {\nreturn %s.send(ctx, c.SOAP, c.Endpoint, in)\n}\n\n", client, method, inType, variable)
+		return
+	}
+	out, replyAction := g.message(operation, "output")
+	if out == nil {
+		return
+	}
+	outType := g.elementType(out).name
 	g.printf("var %s = Operation[%s, %s]{\nAction: %q,\nReplyAction: %q,\nInput: %s,\nOutput: %s,\n}\n\n",
 		variable, inType, outType, action, replyAction, g.elementValue(in), g.elementValue(out))
 	g.comment(operation, "%s calls %s.", method, xmlName)

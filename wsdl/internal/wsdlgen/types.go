@@ -110,7 +110,8 @@ func (g *generator) schema(schema *etree.Element) {
 				g.structure(t, name, "the content of")
 			}
 			// What no message and no type holds travels by itself, as a property or a header.
-			if !g.used[el] {
+			// An id marks an element that travels both ways.
+			if !g.used[el] || attr(el, "id") != "" {
 				goName := g.declare(el, exported(name)+"Element")
 				g.comment(el, "%s is the element %s.", goName, g.spell(el, name))
 				g.printf("var %s = %s\n\n", goName, g.elementValue(el))
