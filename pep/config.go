@@ -9,10 +9,12 @@ import (
 	"os"
 	"time"
 
+	"github.com/heimdall-pdp/heimdall/pep/internal/attributes"
 	"github.com/heimdall-pdp/heimdall/pep/internal/caller"
 )
 
-// Config says how to run a PEP. Only Callers, LogLevel and Reload may be left out.
+// Config says how to run a PEP. It needs DataDir, PoliciesDir, Listen,
+// PDPCommand, DecisionTimeout and Log.
 type Config struct {
 	// DataDir holds admin.token. It is made if it is missing.
 	DataDir string
@@ -26,6 +28,30 @@ type Config struct {
 	DecisionTimeout time.Duration
 	// Callers may call, beside the holder of admin.token.
 	Callers []Caller
+
+	// Certificate and Key are the PEM files of the service's credential, which
+	// are read again when they change. Key may be left out if Certificate holds it.
+	Certificate, Key string
+	// TLS serves https with that credential.
+	TLS bool
+	// CADir is a hashed folder of the authorities that vouch for callers.
+	// Without it no caller is known by a certificate.
+	CADir string
+	// AllowSHA1 accepts SHA-1 in messages and certificates, and signs calls to
+	// GT 4.0 containers with it.
+	AllowSHA1 bool
+	// GridMap is a grid-mapfile, whose accounts stand for their DNs in events.
+	GridMap string
+	// AllowCleartext accepts tokens and passwords in plain HTTP from other machines.
+	AllowCleartext bool
+
+	// PublicURL is where containers reach this server with their notifications.
+	PublicURL *url.URL
+	// PollInterval is how often a container that reconciles is asked about its open jobs.
+	PollInterval time.Duration
+	// Attributes maps the ids of XACML's and AuthZEN's attributes to fields,
+	// over the default mapping.
+	Attributes map[string]string
 
 	// Log takes the PEP's log and the PDP's, as text, one write at a time.
 	Log      io.Writer
@@ -47,24 +73,41 @@ const (
 	Admin = caller.Admin
 )
 
-// Caller is the holder of a token, or a container.
+// Caller is someone who may call, and how they are known. Only a container can
+// do without a TokenFile, a PasswordFile, a DN or an Account.
 type Caller struct {
 	// Name is the source of its events.
 	Name string
 	Role Role
-	// TokenFile holds its bearer token. Only a container can do without.
+	// TokenFile holds its bearer token.
 	TokenFile string
-	// Container makes a bridge a GT4 container, whose jobs are destroyed there.
-	Container *url.URL
+	// PasswordFile holds the password of a UsernameToken with its Name.
+	PasswordFile string
+	// DN is the subject of its certificate, in any spelling.
+	DN string
+	// Account stands for each DN that the grid-mapfile maps to this account.
+	Account string
 	// Trust lists the addresses whose SOAP calls count as a container's
-	// without a token.
+	// without credentials.
 	Trust []netip.Prefix
 	// AdmitOnFailure permits a bridge's requests when no decision can be had.
 	AdmitOnFailure bool
+
+	// Container makes a bridge a GT4 container, whose jobs are destroyed there.
+	Container *url.URL
+	// Version is the container's: "4.0", which is the default, or "4.2".
+	Version string
+	// Subscribe asks the container to notify PublicURL of its jobs' states. It implies Reconcile.
+	Subscribe bool
+	// Reconcile polls the container for the states of its open jobs. The PDP
+	// should be told to wait for that after an outage.
+	Reconcile bool
+	// ProxyDir holds proxies that the owners of the container's jobs have delegated.
+	ProxyDir string
 }
 
 // CheckCallers yields the index and the fault of each caller that [Run] would
-// refuse. It reads their token files.
+// refuse. It reads their token and password files.
 func CheckCallers(callers []Caller) iter.Seq2[int, error] {
 	return func(yield func(int, error) bool) {
 		var registry caller.Registry
@@ -74,4 +117,10 @@ func CheckCallers(callers []Caller) iter.Seq2[int, error] {
 			}
 		}
 	}
+}
+
+// CheckAttributes returns what [Run] would say against these Attributes.
+func CheckAttributes(fields map[string]string) error {
+	_, err := attributes.NewMapping(fields)
+	return err
 }

@@ -4,6 +4,7 @@ package pep
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
@@ -14,11 +15,13 @@ import (
 	"time"
 
 	"github.com/heimdall-pdp/heimdall/pdp"
+	"github.com/heimdall-pdp/heimdall/pep/internal/attributes"
 	"github.com/heimdall-pdp/heimdall/pep/internal/bridge"
-	"github.com/heimdall-pdp/heimdall/pep/internal/caller"
 	"github.com/heimdall-pdp/heimdall/pep/internal/deployer"
 	"github.com/heimdall-pdp/heimdall/pep/internal/executor"
+	"github.com/heimdall-pdp/heimdall/pep/internal/gt4"
 	"github.com/heimdall-pdp/heimdall/pep/internal/host"
+	"github.com/heimdall-pdp/heimdall/soap/gsi"
 )
 
 // startPatience is how long connections wait for the start to finish. If it
@@ -51,13 +54,22 @@ func run(ctx context.Context, config Config, listener net.Listener, launch host.
 	if err != nil {
 		return err
 	}
-	callers, err := register(config)
+	security, err := openSecurity(config, log)
 	if err != nil {
 		return err
 	}
+	mapping, err := attributes.NewMapping(config.Attributes)
+	if err != nil {
+		return fmt.Errorf("the attributes: %w", err)
+	}
+	adapter := newAdapter(config, security, engine, log)
 	routes := bridge.New(bridge.Config{
-		PDP: engine, Callers: callers, FolderProblem: policies.Problem, Timeout: config.DecisionTimeout, Log: log,
+		PDP: engine, Gate: security.gate, Credential: security.credential, Adapter: adapter, Attributes: mapping,
+		FolderProblem: policies.Problem, Timeout: config.DecisionTimeout, Log: log,
 	})
+	if config.TLS {
+		listener = tls.NewListener(listener, security.tlsConfig())
+	}
 	server := newServer(listener, routes, config.DecisionTimeout, log)
 	defer server.drain()
 	impatience := time.AfterFunc(startPatience, server.serve)
@@ -72,19 +84,20 @@ func run(ctx context.Context, config Config, listener net.Listener, launch host.
 		return unlessStopped(ctx, err)
 	}
 
-	planner := executor.NewPlanner(callers.All())
+	planner := executor.NewPlanner(security.callers.All(), adapter)
 	defer planner.Close()
 	var workers sync.WaitGroup
 	defer workers.Wait()
 	working, stopWork := context.WithCancel(ctx)
 	defer stopWork()
 	workers.Go(func() { policies.Watch(working, config.Reload) })
+	workers.Go(func() { adapter.Run(working) })
 	workers.Go(func() { executor.Run(working, engine, planner.Plan, log) })
 
 	routes.Open()
 	server.serve()
-	if address, ok := listener.Addr().(*net.TCPAddr); ok && !address.IP.IsLoopback() {
-		log.Warn("other machines can connect, and their tokens and events are not encrypted")
+	if address, ok := listener.Addr().(*net.TCPAddr); ok && !address.IP.IsLoopback() && !config.TLS {
+		warnOfCleartext(config, log)
 	}
 	// At every log level: with port 0 nothing else tells the port.
 	slog.New(slog.NewTextHandler(config.Log, nil)).Info("listening", "address", listener.Addr().String())
@@ -100,17 +113,24 @@ func run(ctx context.Context, config Config, listener net.Listener, launch host.
 // ReadPolicies returns the files that [Run] would deploy from a folder.
 func ReadPolicies(dir string) ([]pdp.File, error) { return deployer.Read(dir) }
 
-func register(config Config) (*caller.Registry, error) {
-	registry := new(caller.Registry)
-	if err := registry.AddAdmin(config.DataDir); err != nil {
-		return nil, err
-	}
-	for _, c := range config.Callers {
-		if err := registry.Add(caller.Caller(c)); err != nil {
-			return nil, fmt.Errorf("caller %q: %w", c.Name, err)
+func newAdapter(config Config, s *security, engine *host.Host, log *slog.Logger) *gt4.Adapter {
+	var containers []gt4.Container
+	for _, c := range s.callers.All() {
+		if c.Container != nil {
+			containers = append(containers, gt4.Container{
+				Name: c.Name, URL: c.Container, DN: c.DN, Version: c.Version,
+				Subscribe: c.Subscribe, Reconcile: c.Reconcile, ProxyDir: c.ProxyDir,
+			})
 		}
 	}
-	return registry, nil
+	var own *gsi.Credential
+	if s.credential != nil {
+		own = new(s.credential())
+	}
+	return gt4.NewAdapter(gt4.Config{
+		Containers: containers, Credential: own, Trust: s.trust, SHA1: config.AllowSHA1, UserOf: s.gate.UserOf,
+		PublicURL: config.PublicURL, PDP: engine, PollInterval: config.PollInterval, Log: log,
+	})
 }
 
 // unlessStopped drops the error of a start that was told to stop.

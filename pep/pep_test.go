@@ -142,6 +142,7 @@ func (p *pipes) dial(context.Context, string, string) (net.Conn, error) {
 func TestASlowStartRefusesAndCanBeStopped(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		config, _ := newConfig(t)
+		config.AllowCleartext = true // a pipe is not loopback
 		listener, ended := newPipes(), make(chan error)
 		ctx, stop := context.WithCancel(t.Context())
 		go func() {

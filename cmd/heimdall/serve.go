@@ -24,7 +24,7 @@ func serveCommand() *cobra.Command {
 		Long: `Decide requests, record events and act on infractions.
 
 The first start writes admin.token into the data folder; send it as
-"Authorization: Bearer TOKEN". Containers and further tokens go into a
+"Authorization: Bearer TOKEN". Containers and other callers go into a
 configuration file, for which --print-config prints a commented example.
 
 SIGHUP reloads the policies at once. SIGINT and SIGTERM stop the server when
@@ -44,9 +44,9 @@ the requests under way are answered.`,
 	}
 	cmd.Flags().SortFlags = false
 	for _, flag := range flags {
-		cmd.Flags().Var(flag, flag.Name(), flag.Usage())
+		cmd.Flags().VarPF(flag, flag.Name(), "", flag.Usage()).NoOptDefVal = flag.Implied()
 	}
-	cmd.Flags().StringVar(&file, "config", "", "TOML `FILE` of settings, containers and tokens; flags beat it")
+	cmd.Flags().StringVar(&file, "config", "", "TOML `FILE` of settings, containers and other callers; flags beat it")
 	cmd.Flags().BoolVar(&printConfig, "print-config", false, "print an example configuration file and exit")
 	return cmd
 }

@@ -4,7 +4,6 @@ package bridge
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
 	"net/http"
@@ -13,8 +12,14 @@ import (
 	"time"
 
 	"github.com/heimdall-pdp/heimdall/pdp"
+	"github.com/heimdall-pdp/heimdall/pep/internal/attributes"
+	"github.com/heimdall-pdp/heimdall/pep/internal/authzen"
 	"github.com/heimdall-pdp/heimdall/pep/internal/caller"
+	"github.com/heimdall-pdp/heimdall/pep/internal/exchange"
 	"github.com/heimdall-pdp/heimdall/pep/internal/gt4"
+	"github.com/heimdall-pdp/heimdall/pep/internal/xacml"
+	"github.com/heimdall-pdp/heimdall/soap/gsi"
+	"github.com/heimdall-pdp/heimdall/wsdl"
 )
 
 // PDP is the PDP as the bridge needs it.
@@ -24,10 +29,21 @@ type PDP interface {
 	Pid() int
 }
 
+// Adapter serves what containers send about their jobs.
+type Adapter interface {
+	ServeJobEvents(exchange.SOAP)
+	ServeNotifications(exchange.SOAP)
+}
+
 // Config is what a Bridge is made of.
 type Config struct {
-	PDP     PDP
-	Callers *caller.Registry
+	PDP  PDP
+	Gate *caller.Gate
+	// Credential returns what the answers to signed requests are signed with.
+	// Without it they go unsigned.
+	Credential func() gsi.Credential
+	Adapter    Adapter
+	Attributes attributes.Mapping
 	// FolderProblem says why the policies folder is not in force, or returns "".
 	FolderProblem func() string
 	// Timeout is how long the PDP may take over an event.
@@ -52,15 +68,24 @@ func New(config Config) *Bridge {
 	b.routes = map[string]route{
 		"/healthz":   {get: serveHealth},
 		"/readyz":    {get: b.serveReadiness},
-		"/v1/status": {get: b.guard(access{}, b.serveStatus)},
-		"/v1/check":  {post: b.guard(access{}, b.serveCheck)},
-		"/v1/events": {post: b.guard(access{records: true}, b.serveEvent)},
-		"/wsrf/services/AuthzService": {
-			post: b.guard(access{records: true, soap: true}, b.serveCallout), wsdl: gt4.ServeAuthzWSDL,
+		"/v1/status": {get: b.guard(asks, writeError, b.serveStatus)},
+		"/v1/check":  {post: b.guard(asks, writeError, b.serveCheck)},
+		"/v1/events": {post: b.guard(reports, writeError, b.serveEvent)},
+
+		wsdl.AuthzPath: {
+			post: b.guardSOAP(enforces, gt4.ServeCallout), wsdl: gt4.ServeAuthzWSDL,
 		},
-		"/wsrf/services/JobEventService": {
-			post: b.guard(access{records: true, soap: true}, b.serveJobEvents), wsdl: gt4.ServeJobEventWSDL,
+		wsdl.JobEventPath: {
+			post: b.guardSOAP(reports, config.Adapter.ServeJobEvents), wsdl: gt4.ServeJobEventWSDL,
 		},
+		"/wsrf/services/NotificationConsumerService": {
+			post: b.guardSOAP(reports, config.Adapter.ServeNotifications), wsdl: gt4.ServeNotificationWSDL,
+		},
+
+		xacml.Path:              {post: b.serveXACML},
+		authzen.EvaluationPath:  {post: b.guardAuthZEN(authzen.ServeEvaluation)},
+		authzen.EvaluationsPath: {post: b.guardAuthZEN(authzen.ServeEvaluations)},
+		authzen.MetadataPath:    {get: b.guardAuthZEN(serveMetadata)},
 	}
 	return b
 }
@@ -90,42 +115,4 @@ func (b *Bridge) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Allow", allowed)
 		writeError(w, http.StatusMethodNotAllowed, fmt.Sprintf("%s takes %s, not %s", r.URL.Path, allowed, r.Method))
 	}
-}
-
-// access is what a route asks of its callers.
-type access struct {
-	records bool // it adds to the history, so viewers are kept out
-	soap    bool // trusted addresses count, and errors are faults
-}
-
-func (b *Bridge) guard(a access, serve func(http.ResponseWriter, *http.Request, *caller.Caller)) http.HandlerFunc {
-	identify, refuse := b.config.Callers.ByToken, writeError
-	if a.soap {
-		identify, refuse = b.config.Callers.ByTokenOrAddress, gt4.WriteFault
-	}
-	return func(w http.ResponseWriter, r *http.Request) {
-		who, err := identify(r)
-		switch {
-		case err != nil:
-			challenge := `Bearer realm="heimdall"`
-			if errors.Is(err, caller.ErrWrongToken) {
-				challenge += `, error="invalid_token"`
-			}
-			w.Header().Set("WWW-Authenticate", challenge)
-			b.config.Log.Info("unknown caller", "address", r.RemoteAddr, "route", r.URL.Path, "error", err)
-			refuse(w, http.StatusUnauthorized, err.Error())
-		case a.records && !who.Role.Records():
-			refuse(w, http.StatusForbidden, fmt.Sprintf("%s has the role %s, which may record nothing; /v1/check is open to it", who.Name, who.Role))
-		default:
-			serve(w, r, who)
-		}
-	}
-}
-
-func (b *Bridge) serveCallout(w http.ResponseWriter, r *http.Request, who *caller.Caller) {
-	gt4.ServeCallout(w, r, b.decider(who))
-}
-
-func (b *Bridge) serveJobEvents(w http.ResponseWriter, r *http.Request, who *caller.Caller) {
-	gt4.ServeJobEvents(w, r, who.Name, b.decider(who))
 }

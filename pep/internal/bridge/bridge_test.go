@@ -15,7 +15,9 @@ import (
 	"time"
 
 	"github.com/heimdall-pdp/heimdall/pdp"
+	"github.com/heimdall-pdp/heimdall/pep/internal/attributes"
 	"github.com/heimdall-pdp/heimdall/pep/internal/caller"
+	"github.com/heimdall-pdp/heimdall/pep/internal/gt4"
 	"github.com/heimdall-pdp/heimdall/pep/internal/pdptest"
 	"github.com/heimdall-pdp/heimdall/xspl"
 )
@@ -23,12 +25,13 @@ import (
 const (
 	submission = `{"action":"Submit_Job","user":"alice","job":"j1"}`
 	callout    = "POST /wsrf/services/AuthzService"
+	notify     = "POST /wsrf/services/NotificationConsumerService"
 	jobEvents  = "POST /wsrf/services/JobEventService"
 	timeout    = 5 * time.Second
 )
 
 // fixture is an open bridge whose PDP gives answer and err. Each caller's
-// token is its name, and every request comes from an address that gram trusts.
+// token and password are its name, and every request comes from an address that gram trusts.
 type fixture struct {
 	*Bridge
 	t       testing.TB
@@ -40,7 +43,9 @@ type fixture struct {
 	inputs  []pdp.Input
 }
 
-func newFixture(t testing.TB) *fixture {
+func newFixture(t testing.TB) *fixture { return newFixtureWith(t, caller.Config{}) }
+
+func newFixtureWith(t testing.TB, gate caller.Config, more ...caller.Caller) *fixture {
 	f := &fixture{t: t, pdp: pdptest.New(42), answer: pdp.Answer{Decision: xspl.Allow, Permitted: true, Job: "j1"}}
 	f.pdp.OnHandle = func(_ context.Context, in pdp.Input) (pdp.Answer, error) {
 		f.inputs = append(f.inputs, in)
@@ -49,22 +54,30 @@ func newFixture(t testing.TB) *fixture {
 	f.pdp.OnStatus = func(context.Context) (pdp.Status, error) {
 		return pdp.Status{Deployed: true, Policies: []string{"Quota"}, Events: 4, OpenJobs: 3, Instances: 2, PendingActions: 1}, f.err
 	}
-	callers := new(caller.Registry)
-	for _, c := range []caller.Caller{
+	gate.Callers = new(caller.Registry)
+	for _, c := range append(more, []caller.Caller{
 		{Name: "root", Role: caller.Admin},
 		{Name: "viewer", Role: caller.Viewer},
 		{Name: "lenient", Role: caller.Bridge, AdmitOnFailure: true},
 		{Name: "gram", Role: caller.Bridge, Container: &url.URL{Scheme: "http", Host: "gram.test"}, Trust: []netip.Prefix{netip.MustParsePrefix("127.0.0.1/32")}},
-	} {
+	}...) {
 		c.TokenFile = filepath.Join(t.TempDir(), "token")
+		c.PasswordFile = c.TokenFile
 		if err := os.WriteFile(c.TokenFile, []byte(c.Name), 0o600); err != nil {
 			t.Fatal(err)
 		}
-		if err := callers.Add(c); err != nil {
+		if err := gate.Callers.Add(c); err != nil {
 			t.Fatal(err)
 		}
 	}
-	f.Bridge = New(Config{PDP: f.pdp, Callers: callers, FolderProblem: func() string { return f.problem }, Timeout: timeout, Log: f.log.Logger()})
+	mapping, err := attributes.NewMapping(nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	f.Bridge = New(Config{
+		PDP: f.pdp, Gate: caller.NewGate(gate), Adapter: gt4.NewAdapter(gt4.Config{PDP: f.pdp, Log: f.log.Logger()}), Attributes: mapping,
+		FolderProblem: func() string { return f.problem }, Timeout: timeout, Log: f.log.Logger(),
+	})
 	f.Open()
 	return f
 }
@@ -73,6 +86,9 @@ func request(line, token, body string) *http.Request {
 	method, target, _ := strings.Cut(line, " ")
 	r := httptest.NewRequest(method, target, strings.NewReader(body))
 	r.RemoteAddr = "127.0.0.1:1234"
+	if strings.HasPrefix(body, "{") {
+		r.Header.Set("Content-Type", "application/json")
+	}
 	if token != "" {
 		r.Header.Set("Authorization", "Bearer "+token)
 	}
@@ -99,7 +115,7 @@ func TestCallersThatAreKeptOut(t *testing.T) {
 		f.want(request(line, "wrong", submission), 401, "known bearer token")
 	}
 	f.want(request("POST /v1/events", "viewer", submission), 403, "may record nothing")
-	for _, line := range []string{callout, jobEvents} {
+	for _, line := range []string{callout, jobEvents, notify} {
 		f.want(request(line, "wrong", ""), 401, "Fault")
 		f.want(request(line, "viewer", ""), 403, "Fault")
 		stranger := request(line, "", "")
@@ -129,8 +145,8 @@ func TestRoutesHandOverTheEvent(t *testing.T) {
 		want              pdp.Input
 	}{
 		{"POST /v1/events", "root", submission, pdp.Input{}},
-		{"POST /v1/events", "gram", "\uFEFF" + submission + "\r\n", pdp.Input{}},
-		{"POST /v1/events", "lenient", utf16, pdp.Input{AdmitOnError: true}},
+		{"POST /v1/events", "gram", "\uFEFF" + submission + "\r\n", pdp.Input{OwnJobsOnly: true}},
+		{"POST /v1/events", "lenient", utf16, pdp.Input{AdmitOnError: true, OwnJobsOnly: true}},
 		{"POST /v1/events?explain=true&ticket=t%2F1", "root", submission, pdp.Input{Explain: true, Ticket: "t/1"}},
 		{"POST /v1/check?explain", "viewer", submission, pdp.Input{DryRun: true, Explain: true}},
 		{"POST /v1/check?explain=false", "root", submission, pdp.Input{DryRun: true}},
@@ -191,6 +207,8 @@ func TestThePDPsErrors(t *testing.T) {
 	f.want(request("POST /v1/events", "lenient", submission), 400, `{"error":"cpus must be a number"}`)
 	f.err = pdp.Errorf(pdp.ErrConflict, "id is taken")
 	f.want(request("POST /v1/events", "lenient", submission), 409, `{"error":"id is taken"}`)
+	f.err = pdp.Errorf(pdp.ErrForbidden, "not yours")
+	f.want(request("POST /v1/events", "lenient", submission), 403, `{"error":"not yours"}`)
 	f.err = pdp.Errorf(pdp.ErrUnavailable, "down")
 	header := f.want(request("POST /v1/events", "root", submission), 503,
 		`{"error":"down","decision":"INDETERMINATE","permitted":false,"reasons":[{"policy":"","rule":"","message":"down"}]}`)
@@ -210,9 +228,9 @@ func TestAdmittingOnFailureAcknowledgesNoFact(t *testing.T) {
 	for _, action := range []string{"Job_Started", "Job_Failed", "job_concluded", "Validated"} {
 		f.want(request("POST /v1/events", "lenient", `{"action":"`+action+`","job":"j1"}`), 503, `"permitted":false`)
 	}
-	decide := f.decider(&caller.Caller{AdmitOnFailure: true})
+	decide := f.call(caller.Principal{Caller: &caller.Caller{Role: caller.Bridge, AdmitOnFailure: true}}, enforces).Decide
 	for action, want := range map[string]bool{"destroy": true, xspl.JobConcluded: false} {
-		if answer, err := decide(t.Context(), pdp.Input{Event: xspl.NewEvent(action), RequestOnly: true}); (err == nil && answer.Permitted) != want {
+		if answer, err := decide(t.Context(), pdp.Input{Event: xspl.NewEvent(action)}); (err == nil && answer.Permitted) != want {
 			t.Errorf("a callout for %s: got %v, %v", action, answer, err)
 		}
 	}

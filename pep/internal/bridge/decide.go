@@ -6,45 +6,82 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"os"
+	"strings"
 	"sync/atomic"
 	"time"
 
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pep/internal/caller"
-	"github.com/heimdall-pdp/heimdall/pep/internal/gt4"
+	"github.com/heimdall-pdp/heimdall/pep/internal/exchange"
+	"github.com/heimdall-pdp/heimdall/pep/internal/host"
 	"github.com/heimdall-pdp/heimdall/xspl"
 )
 
-var errStarting = fmt.Errorf("%w: it is starting", pdp.ErrUnavailable)
+var (
+	errStarting  = fmt.Errorf("%w: it is starting", pdp.ErrUnavailable)
+	errSeeTheLog = fmt.Errorf("%w; the server's log says why", pdp.ErrUnavailable)
+)
 
-func (b *Bridge) decider(who *caller.Caller) gt4.Decide {
-	return func(_ context.Context, in pdp.Input) (pdp.Answer, error) { return b.decide(who, in) }
+func (b *Bridge) call(who caller.Principal, a access) exchange.Call {
+	return exchange.Call{Source: who.Name, Decide: func(_ context.Context, in pdp.Input) (pdp.Answer, error) {
+		in.RequestOnly = in.RequestOnly || a != reports
+		return b.decide(who, in)
+	}}
 }
 
 // decide is every route's way to the PDP. It waits for the answer even if the
 // caller hangs up: the event is on its way by then, and the PDP is not at fault.
-func (b *Bridge) decide(who *caller.Caller, in pdp.Input) (pdp.Answer, error) {
-	in.Source, in.AdmitOnError = who.Name, who.AdmitOnFailure
+func (b *Bridge) decide(who caller.Principal, in pdp.Input) (pdp.Answer, error) {
+	in.Source, in.AdmitOnError, in.OwnJobsOnly = who.Name, who.AdmitOnFailure, who.Role == caller.Bridge
+	in.Event = b.config.Gate.NameUser(in.Event)
 	ctx := b.deadlines.next()
-	answer, err := pdp.Answer{}, errStarting
-	if b.open.Load() {
+	var answer pdp.Answer
+	err := b.config.Gate.Permit(who, in)
+	switch {
+	case err != nil:
+	case b.open.Load():
 		answer, err = b.config.PDP.Handle(ctx, in)
+	default:
+		err = errStarting
 	}
-	if errors.Is(err, pdp.ErrUnavailable) && who.AdmitOnFailure && surelyRequest(in) {
-		answer, err = undecided(err), nil
-		answer.Permitted, answer.Job = true, in.Event.Job()
+	if err != nil {
+		return b.fail(ctx, in, err)
 	}
-	if !in.DryRun {
-		b.logAnswer(ctx, in, answer, err)
+	b.logAnswer(ctx, in, answer, nil)
+	return answer, nil
+}
+
+// fail returns what a caller gets in place of the PDP's answer.
+func (b *Bridge) fail(ctx context.Context, in pdp.Input, cause error) (pdp.Answer, error) {
+	shown := discreet(cause)
+	if errors.Is(cause, pdp.ErrUnavailable) && in.AdmitOnError && surelyRequest(in) {
+		b.logAnswer(ctx, in, admitted(in, cause), nil)
+		return admitted(in, shown), nil
 	}
-	return answer, err
+	b.logAnswer(ctx, in, pdp.Answer{}, cause)
+	return undecided(shown), shown
+}
+
+// discreet keeps the server's files out of an error, as enforcement points show
+// it to their users. A store that fails names its files by their paths.
+func discreet(err error) error {
+	if errors.Is(err, host.ErrCannotStart) || errors.Is(err, pdp.ErrUnavailable) && strings.ContainsRune(err.Error(), os.PathSeparator) {
+		return errSeeTheLog
+	}
+	return err
 }
 
 func (b *Bridge) logAnswer(ctx context.Context, in pdp.Input, answer pdp.Answer, err error) {
+	if in.DryRun {
+		return
+	}
 	level, message := slog.LevelDebug, "permitted"
 	switch {
 	case errors.Is(err, pdp.ErrUnavailable):
 		level, message = slog.LevelWarn, "not decided"
+	case errors.Is(err, pdp.ErrForbidden):
+		level, message = slog.LevelWarn, "forbidden"
 	case err != nil:
 		level, message = slog.LevelInfo, "bad event"
 	case !answer.Permitted:
@@ -73,6 +110,13 @@ func surelyRequest(in pdp.Input) bool {
 // undecided is the refusal for when the PDP gave no answer.
 func undecided(cause error) pdp.Answer {
 	return pdp.Answer{Decision: xspl.Indeterminate, Reasons: []xspl.Reason{{Message: cause.Error()}}}
+}
+
+// admitted is the permit for when the PDP gave no answer.
+func admitted(in pdp.Input, cause error) pdp.Answer {
+	answer := undecided(cause)
+	answer.Permitted, answer.Job = true, in.Event.Job()
+	return answer
 }
 
 // deadlines hands out contexts that end after the time-out, or up to a tenth

@@ -31,15 +31,15 @@ type unanswered struct {
 	pdp.Answer
 }
 
-func (b *Bridge) serveEvent(w http.ResponseWriter, r *http.Request, who *caller.Caller) {
+func (b *Bridge) serveEvent(w http.ResponseWriter, r *http.Request, who caller.Principal) {
 	b.answer(w, r, who, pdp.Input{})
 }
 
-func (b *Bridge) serveCheck(w http.ResponseWriter, r *http.Request, who *caller.Caller) {
+func (b *Bridge) serveCheck(w http.ResponseWriter, r *http.Request, who caller.Principal) {
 	b.answer(w, r, who, pdp.Input{DryRun: true})
 }
 
-func (b *Bridge) answer(w http.ResponseWriter, r *http.Request, who *caller.Caller, in pdp.Input) {
+func (b *Bridge) answer(w http.ResponseWriter, r *http.Request, who caller.Principal, in pdp.Input) {
 	err := readQuery(r.URL.RawQuery, &in)
 	if err == nil {
 		in.Event, err = readEvent(r)
@@ -53,10 +53,12 @@ func (b *Bridge) answer(w http.ResponseWriter, r *http.Request, who *caller.Call
 		writeJSON(w, http.StatusOK, answer)
 	case errors.Is(err, pdp.ErrInvalid):
 		writeError(w, http.StatusBadRequest, err.Error())
+	case errors.Is(err, pdp.ErrForbidden):
+		writeError(w, http.StatusForbidden, err.Error())
 	case errors.Is(err, pdp.ErrConflict):
 		writeError(w, http.StatusConflict, err.Error())
 	default:
-		writeJSON(w, http.StatusServiceUnavailable, unanswered{err.Error(), undecided(err)})
+		writeJSON(w, http.StatusServiceUnavailable, unanswered{err.Error(), answer})
 	}
 }
 
@@ -104,27 +106,35 @@ func readQuery(query string, in *pdp.Input) error {
 }
 
 func readEvent(r *http.Request) (xspl.Event, error) {
+	body := borrow()
+	defer giveBack(body)
+	if err := readBody(r, body); err != nil {
+		return xspl.Event{}, err
+	}
+	if len(bytes.TrimSpace(body.Bytes())) == 0 {
+		return xspl.Event{}, errors.New("the body is empty; send one event as a JSON object")
+	}
+	return xspl.ParseEvent(charset.ToUTF8(body.Bytes()))
+}
+
+func readBody(r *http.Request, body *bytes.Buffer) error {
 	if r.ContentLength > maxBodyBytes {
-		return xspl.Event{}, errTooLarge
+		return errTooLarge
 	}
 	if coding := r.Header["Content-Encoding"]; len(coding) > 0 && isCompression(coding[0]) {
-		return xspl.Event{}, errCompressed
+		return errCompressed
 	}
 	var from io.Reader = r.Body
 	if r.ContentLength < 0 { // the server itself holds a body to its stated length
 		from = io.LimitReader(r.Body, maxBodyBytes+1)
 	}
-	body := borrow()
-	defer giveBack(body)
-	switch _, err := body.ReadFrom(from); {
-	case err != nil:
-		return xspl.Event{}, fmt.Errorf("read the body: %w", err)
-	case body.Len() > maxBodyBytes:
-		return xspl.Event{}, errTooLarge
-	case len(bytes.TrimSpace(body.Bytes())) == 0:
-		return xspl.Event{}, errors.New("the body is empty; send one event as a JSON object")
+	if _, err := body.ReadFrom(from); err != nil {
+		return fmt.Errorf("read the body: %w", err)
 	}
-	return xspl.ParseEvent(charset.ToUTF8(body.Bytes()))
+	if body.Len() > maxBodyBytes {
+		return errTooLarge
+	}
+	return nil
 }
 
 // isCompression lets a character set pass, which some clients name as their Content-Encoding.

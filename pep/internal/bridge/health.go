@@ -24,15 +24,15 @@ type readiness struct {
 	PoliciesError string `json:"policiesError,omitempty"`
 }
 
-// serveReadiness keeps causes from callers without a token: they quote policies and paths.
+// serveReadiness keeps causes from unknown callers: they quote policies and paths.
 func (b *Bridge) serveReadiness(w http.ResponseWriter, r *http.Request) {
-	who, _ := b.config.Callers.ByToken(r)
+	_, unknown := b.config.Gate.Identify(r)
 	body := readiness{PoliciesError: b.config.FolderProblem()}
-	if who == nil && body.PoliciesError != "" {
+	if unknown != nil && body.PoliciesError != "" {
 		body.PoliciesError = "the policies folder was refused; the log and /v1/status say why"
 	}
 	switch status, err := b.probe(r.Context()); {
-	case err != nil && who == nil:
+	case err != nil && unknown != nil:
 		body.Error = pdp.ErrUnavailable.Error()
 	case err != nil:
 		body.Error = err.Error()
@@ -53,6 +53,7 @@ type statusReport struct {
 	OpenJobs       int      `json:"openJobs"`
 	Instances      int      `json:"instances"`
 	PendingActions int      `json:"pendingActions"`
+	Awaiting       []string `json:"awaiting,omitempty"`
 	PDPPid         int      `json:"pdpPid"`
 	PoliciesError  string   `json:"policiesError,omitempty"`
 }
@@ -64,7 +65,7 @@ type outageReport struct {
 	PoliciesError string `json:"policiesError,omitempty"`
 }
 
-func (b *Bridge) serveStatus(w http.ResponseWriter, r *http.Request, _ *caller.Caller) {
+func (b *Bridge) serveStatus(w http.ResponseWriter, r *http.Request, _ caller.Principal) {
 	s, err := b.probe(r.Context())
 	pid, problem := b.config.PDP.Pid(), b.config.FolderProblem()
 	if err != nil {
@@ -73,7 +74,7 @@ func (b *Bridge) serveStatus(w http.ResponseWriter, r *http.Request, _ *caller.C
 	}
 	writeJSON(w, http.StatusOK, statusReport{
 		Deployed: s.Deployed, Policies: s.Policies, Events: s.Events, OpenJobs: s.OpenJobs,
-		Instances: s.Instances, PendingActions: s.PendingActions, PDPPid: pid, PoliciesError: problem,
+		Instances: s.Instances, PendingActions: s.PendingActions, Awaiting: s.Awaiting, PDPPid: pid, PoliciesError: problem,
 	})
 }
 

@@ -3,15 +3,15 @@ package caller
 
 import (
 	"crypto/sha256"
-	"crypto/subtle"
 	"errors"
 	"fmt"
-	"net/http"
 	"net/netip"
 	"net/url"
 	"slices"
 	"strings"
 	"unicode"
+
+	"github.com/heimdall-pdp/heimdall/soap/gsi"
 )
 
 // Role says what a caller may do.
@@ -32,34 +32,32 @@ type Caller struct {
 	Name           string
 	Role           Role
 	TokenFile      string
-	Container      *url.URL
+	PasswordFile   string
+	DN             string
+	Account        string
 	Trust          []netip.Prefix
 	AdmitOnFailure bool
-}
 
-// The reasons why a caller is not known.
-var (
-	ErrAnonymous  = errors.New("no credentials: send the header Authorization: Bearer TOKEN")
-	ErrWrongToken = errors.New("the Authorization header does not hold a known bearer token")
-)
+	Container *url.URL
+	Version   string
+	Subscribe bool
+	Reconcile bool
+	ProxyDir  string
+}
 
 // Registry holds the callers. Once they are added it is safe for concurrent use.
 type Registry struct {
-	callers []*Caller
-	tokens  []credential
+	callers   []*Caller
+	tokens    []token
+	passwords map[*Caller]string
 }
 
-// credential holds a digest, so that comparing does not give away the token's length.
-type credential struct {
-	digest [sha256.Size]byte
-	caller *Caller
-}
-
-// Add checks c, also against those added before, and reads its token.
+// Add checks c, also against those added before, and reads its secrets.
 func (r *Registry) Add(c Caller) error {
 	if c.Name == adminName {
 		return fmt.Errorf("the name %q belongs to the token in the data folder", adminName)
 	}
+	c.DN = gsi.Normalize(c.DN)
 	return r.add(&c)
 }
 
@@ -68,24 +66,29 @@ func (r *Registry) add(c *Caller) error {
 		return err
 	}
 	for _, other := range r.callers {
-		if other.Name == c.Name {
-			return fmt.Errorf("the name %q is used twice", c.Name)
-		}
-		for _, prefix := range c.Trust {
-			if slices.ContainsFunc(other.Trust, func(p netip.Prefix) bool { return p.Masked() == prefix.Masked() }) {
-				return fmt.Errorf("%s is trusted for %q already; give one of the two a token instead", prefix, other.Name)
-			}
+		if err := c.checkAgainst(other); err != nil {
+			return err
 		}
 	}
-	if c.TokenFile != "" {
-		token, err := readToken(c.TokenFile)
+	if c.PasswordFile != "" {
+		password, err := readPassword(c.PasswordFile)
 		if err != nil {
 			return err
 		}
-		if other := r.owner(token); other != nil {
+		if r.passwords == nil {
+			r.passwords = map[*Caller]string{}
+		}
+		r.passwords[c] = password
+	}
+	if c.TokenFile != "" {
+		secret, err := readToken(c.TokenFile)
+		if err != nil {
+			return err
+		}
+		if other := r.owner(secret); other != nil {
 			return fmt.Errorf("%s holds the same token as %q has; each caller needs its own", c.TokenFile, other.Name)
 		}
-		r.tokens = append(r.tokens, credential{sha256.Sum256([]byte(token)), c})
+		r.tokens = append(r.tokens, token{sha256.Sum256([]byte(secret)), c})
 	}
 	r.callers = append(r.callers, c)
 	return nil
@@ -97,18 +100,51 @@ func (c *Caller) check() error {
 		return errors.New("it needs a name")
 	case strings.ContainsFunc(c.Name, unicode.IsControl) || c.Name != strings.TrimSpace(c.Name):
 		return fmt.Errorf("the name %q has a control character, or a space at one end", c.Name)
+	case strings.Contains(c.Name, "/"):
+		return fmt.Errorf("the name %q has a slash, which parts a caller's name from its jobs' ids; a certificate's subject goes in dn", c.Name)
 	case c.Role != Viewer && !c.Role.Records():
 		return fmt.Errorf("the role must be bridge, viewer or admin, not %q", c.Role)
 	case c.Role != Bridge && (c.AdmitOnFailure || c.Container != nil):
 		return fmt.Errorf("its role is %s, and only a bridge can admit on failure or be a container", c.Role)
-	case c.Container == nil && len(c.Trust) > 0:
+	case c.DN != "" && (!strings.HasPrefix(c.DN, "/") || !strings.Contains(c.DN, "=")):
+		return fmt.Errorf("the DN must be a certificate's subject, such as /O=Grid/CN=host/gram.example.org, not %q", c.DN)
+	case c.Container != nil:
+		return c.checkContainer()
+	case len(c.Trust) > 0:
 		return errors.New("only a container can be trusted by its address")
-	case c.Container == nil && c.TokenFile == "":
-		return errors.New("it needs a token file")
-	case c.Container != nil && (c.Container.Scheme != "http" && c.Container.Scheme != "https" || c.Container.Hostname() == ""):
+	case c.Version != "" || c.Subscribe || c.Reconcile || c.ProxyDir != "":
+		return errors.New("only a container has a version, subscriptions, reconciling or delegated proxies")
+	case c.TokenFile == "" && c.PasswordFile == "" && c.DN == "" && c.Account == "":
+		return errors.New("it needs a token file, a password file, a DN or an account")
+	}
+	return nil
+}
+
+func (c *Caller) checkContainer() error {
+	switch {
+	case c.Container.Scheme != "http" && c.Container.Scheme != "https" || c.Container.Hostname() == "":
 		return fmt.Errorf("the URL %q must begin with http:// or https:// and a host", c.Container.Redacted())
-	case c.Container != nil && c.Container.User != nil:
+	case c.Container.User != nil:
 		return errors.New("the URL holds a user name or password, which a container does not take")
+	case c.Version != "" && c.Version != "4.0" && c.Version != "4.2":
+		return fmt.Errorf("the version must be 4.0 or 4.2, not %q", c.Version)
+	}
+	return nil
+}
+
+func (c *Caller) checkAgainst(other *Caller) error {
+	switch {
+	case other.Name == c.Name:
+		return fmt.Errorf("the name %q is used twice", c.Name)
+	case c.DN != "" && other.DN == c.DN:
+		return fmt.Errorf("%s is the DN of %q already; each caller needs its own", c.DN, other.Name)
+	case c.Account != "" && other.Account == c.Account:
+		return fmt.Errorf("%s is the account of %q already; each caller needs its own", c.Account, other.Name)
+	}
+	for _, prefix := range c.Trust {
+		if slices.ContainsFunc(other.Trust, func(p netip.Prefix) bool { return p.Masked() == prefix.Masked() }) {
+			return fmt.Errorf("%s is trusted for %q already; give one of the two a token instead", prefix, other.Name)
+		}
 	}
 	return nil
 }
@@ -116,44 +152,22 @@ func (c *Caller) check() error {
 // All returns the callers, in the order in which they were added.
 func (r *Registry) All() []*Caller { return r.callers }
 
-// ByToken returns the owner of the request's bearer token.
-func (r *Registry) ByToken(request *http.Request) (*Caller, error) {
-	header := request.Header["Authorization"]
-	if len(header) == 0 {
-		return nil, ErrAnonymous
-	}
-	if scheme, token, _ := strings.Cut(header[0], " "); len(header) == 1 && strings.EqualFold(scheme, "Bearer") {
-		if c := r.owner(strings.TrimSpace(token)); c != nil {
-			return c, nil
-		}
-	}
-	return nil, ErrWrongToken
+// Named returns the caller of this name, or nil.
+func (r *Registry) Named(name string) *Caller {
+	return r.find(func(c *Caller) bool { return c.Name == name })
 }
 
-// owner takes the same time whichever token matches, if any does.
-func (r *Registry) owner(token string) *Caller {
-	digest := sha256.Sum256(append(make([]byte, 0, 128), token...))
+func (r *Registry) find(matches func(*Caller) bool) *Caller {
+	if i := slices.IndexFunc(r.callers, matches); i >= 0 {
+		return r.callers[i]
+	}
+	return nil
+}
+
+// trusting returns the container that trusts an address most narrowly, or nil.
+func (r *Registry) trusting(address netip.Addr) *Caller {
 	var found *Caller
-	for i := range r.tokens {
-		if subtle.ConstantTimeCompare(digest[:], r.tokens[i].digest[:]) == 1 {
-			found = r.tokens[i].caller
-		}
-	}
-	return found
-}
-
-// ByTokenOrAddress is like ByToken, but takes a request without credentials
-// for the container that trusts its address most narrowly.
-func (r *Registry) ByTokenOrAddress(request *http.Request) (*Caller, error) {
-	found, err := r.ByToken(request)
-	if !errors.Is(err, ErrAnonymous) {
-		return found, err
-	}
-	peer, err := netip.ParseAddrPort(request.RemoteAddr)
-	if err != nil {
-		return nil, ErrAnonymous
-	}
-	address, narrowest := peer.Addr().Unmap().WithZone(""), -1
+	narrowest := -1
 	for _, c := range r.callers {
 		for _, prefix := range c.Trust {
 			if prefix.Bits() > narrowest && prefix.Contains(address) {
@@ -161,8 +175,5 @@ func (r *Registry) ByTokenOrAddress(request *http.Request) (*Caller, error) {
 			}
 		}
 	}
-	if found == nil {
-		return nil, fmt.Errorf("%w, or trust the address %s for a container", ErrAnonymous, address)
-	}
-	return found, nil
+	return found
 }

@@ -42,6 +42,7 @@ func TestWhoIsCalling(t *testing.T) {
 		container("site", "192.0.2.0/24"), container("node", "192.0.2.7/32"), container("link", "fe80::/64"),
 		Caller{Name: "portal", Role: Bridge, TokenFile: tokenFile(t, "\xff\xfes\x003\x00\r\x00\n\x00")},
 	)
+	gate := NewGate(Config{Callers: r, AllowCleartext: true})
 	for _, test := range []struct {
 		from    string
 		headers []string
@@ -60,7 +61,7 @@ func TestWhoIsCalling(t *testing.T) {
 		{"192.0.2.7:1", []string{"Basic s3"}, "", ErrWrongToken},
 		{"192.0.2.7:1", []string{"Bearer s3", "Bearer other"}, "", ErrWrongToken},
 	} {
-		who, err := r.ByTokenOrAddress(&http.Request{RemoteAddr: test.from, Header: http.Header{"Authorization": test.headers}})
+		who, err := gate.IdentifyMessage(&http.Request{RemoteAddr: test.from, Header: http.Header{"Authorization": test.headers}}, nil, func(Principal) error { return nil })
 		if !errors.Is(err, test.err) || err == nil && who.Name != test.want {
 			t.Errorf("%s with %q: got %+v, %v", test.from, test.headers, who, err)
 		}
@@ -72,6 +73,13 @@ func TestAddRefuses(t *testing.T) {
 	for want, c := range map[string]Caller{
 		"needs a name":                  {Role: Viewer, TokenFile: token},
 		"control character":             {Name: "a\nb", Role: Viewer, TokenFile: token},
+		"has a slash":                   {Name: "site/b", Role: Viewer, TokenFile: token},
+		"a certificate's subject":       {Name: "x", Role: Viewer, DN: "gram.example.org"},
+		`the DN of "portal" already`:    {Name: "x", Role: Viewer, DN: "CN=Portal, O=Grid"},
+		`account of "portal" already`:   {Name: "x", Role: Viewer, Account: "www"},
+		"must be 4.0 or 4.2":            {Name: "x", Role: Bridge, Container: gram, Version: "5"},
+		"only a container has":          {Name: "x", Role: Bridge, TokenFile: token, Reconcile: true},
+		"one line":                      {Name: "x", Role: Bridge, PasswordFile: tokenFile(t, "a\nb")},
 		"belongs to the token":          {Name: "admin", Role: Admin, TokenFile: token},
 		`"site" is used twice`:          {Name: "site", Role: Viewer, TokenFile: token},
 		`not "root"`:                    {Name: "x", Role: "root", TokenFile: token},
@@ -86,7 +94,7 @@ func TestAddRefuses(t *testing.T) {
 		"one word":                      {Name: "x", Role: Bridge, TokenFile: tokenFile(t, "Bearer abc")},
 		`same token as "portal"`:        {Name: "x", Role: Bridge, TokenFile: tokenFile(t, "taken\n")},
 	} {
-		r := registry(t, container("site", "192.0.2.0/24"), Caller{Name: "portal", Role: Viewer, TokenFile: tokenFile(t, "taken")})
+		r := registry(t, container("site", "192.0.2.0/24"), Caller{Name: "portal", Role: Viewer, TokenFile: tokenFile(t, "taken"), DN: "/O=Grid/CN=Portal", Account: "www"})
 		if err := r.Add(c); err == nil || !strings.Contains(err.Error(), want) || len(r.All()) != 2 {
 			t.Errorf("got %v and %d callers, want %q and 2", err, len(r.All()), want)
 		}
@@ -100,9 +108,8 @@ func TestAdminTokenIsPrivateAndKept(t *testing.T) {
 			t.Fatal(err)
 		}
 		token, _ := os.ReadFile(filepath.Join(dir, "admin.token"))
-		who, err := r.ByToken(&http.Request{Header: http.Header{"Authorization": {"Bearer " + string(token)}}})
-		if err != nil || who.Name != "admin" || who.Role != Admin {
-			t.Fatalf("got %+v, %v", who, err)
+		if who := r.owner(string(token)); who == nil || who.Name != "admin" || who.Role != Admin {
+			t.Fatalf("got %+v", who)
 		}
 		return string(token)
 	}

@@ -2,17 +2,52 @@ package caller
 
 import (
 	"crypto/rand"
+	"crypto/sha256"
+	"crypto/subtle"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/heimdall-pdp/heimdall/pep/internal/charset"
 )
 
 const adminName = "admin"
+
+// token holds a digest, so that comparing does not give away the token's length.
+type token struct {
+	digest [sha256.Size]byte
+	caller *Caller
+}
+
+// bearer returns the owner of the token in an Authorization header, or nil.
+func (r *Registry) bearer(header []string) *Caller {
+	if scheme, secret, _ := strings.Cut(header[0], " "); len(header) == 1 && strings.EqualFold(scheme, "Bearer") {
+		return r.owner(strings.TrimSpace(secret))
+	}
+	return nil
+}
+
+// owner takes the same time whichever token matches, if any does.
+func (r *Registry) owner(secret string) *Caller {
+	digest := sha256.Sum256(append(make([]byte, 0, 128), secret...))
+	var found *Caller
+	for i := range r.tokens {
+		if subtle.ConstantTimeCompare(digest[:], r.tokens[i].digest[:]) == 1 {
+			found = r.tokens[i].caller
+		}
+	}
+	return found
+}
+
+func (r *Registry) password(name string) (string, bool) {
+	password, ok := r.passwords[r.Named(name)]
+	return password, ok
+}
 
 // AddAdmin adds the caller "admin", whose token is in the data folder. On the
 // first start it makes the folder and the token.
@@ -48,16 +83,29 @@ func createToken(path string) error {
 }
 
 func readToken(path string) (string, error) {
-	text, err := os.ReadFile(path)
-	if err != nil {
-		return "", fmt.Errorf("read the token: %w", err)
-	}
-	token := strings.TrimSpace(string(charset.ToUTF8(text)))
-	switch {
-	case token == "":
-		return "", fmt.Errorf("the token file %s is empty", path)
-	case strings.ContainsFunc(token, func(r rune) bool { return r <= ' ' || r > '~' }):
+	secret, err := readSecret("token", path)
+	if strings.ContainsFunc(secret, func(r rune) bool { return r <= ' ' || r > '~' }) {
 		return "", fmt.Errorf("the token file %s must hold one word of printable ASCII", path)
 	}
-	return token, nil
+	return secret, err
+}
+
+func readPassword(path string) (string, error) {
+	secret, err := readSecret("password", path)
+	if !utf8.ValidString(secret) || strings.ContainsFunc(secret, unicode.IsControl) {
+		return "", fmt.Errorf("the password file %s must hold one line of UTF-8", path)
+	}
+	return secret, err
+}
+
+func readSecret(kind, path string) (string, error) {
+	text, err := os.ReadFile(path)
+	if err != nil {
+		return "", fmt.Errorf("read the %s: %w", kind, err)
+	}
+	secret := strings.TrimSpace(string(charset.ToUTF8(text)))
+	if secret == "" {
+		return "", fmt.Errorf("the %s file %s is empty", kind, path)
+	}
+	return secret, nil
 }

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"errors"
 	"log/slog"
 	"net/netip"
 	"net/url"
@@ -10,6 +11,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -17,16 +19,38 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/heimdall-pdp/heimdall/pep"
+	"github.com/heimdall-pdp/heimdall/soap/gsi"
 )
 
-// load reads text as etc/h.toml, beside two token files, with flags as name=value.
+var authority = sync.OnceValues(func() (*gsi.Authority, error) { return gsi.NewAuthority("/O=Grid/CN=CA") })
+
+var host = sync.OnceValues(func() (gsi.Credential, error) {
+	ca, _ := authority()
+	return ca.Issue("/O=Grid/CN=host")
+})
+
+func writeHost(certFile, keyFile string) error {
+	credential, err := host()
+	if err != nil {
+		return err
+	}
+	return credential.Write(certFile, keyFile)
+}
+
+// load reads text as etc/h.toml, beside the files that the example names, with flags as name=value.
 func load(t *testing.T, text string, arguments ...string) (pep.Config, error) {
 	t.Helper()
 	t.Chdir(t.TempDir())
-	if err := os.Mkdir("etc", 0o700); err != nil {
+	authority, err := authority()
+	if err == nil {
+		err = errors.Join(os.MkdirAll("etc/proxies", 0o700), authority.WriteDir("etc/certificates"), writeHost("etc/hostcert.pem", "etc/hostkey.pem"))
+	}
+	if err != nil {
 		t.Fatal(err)
 	}
-	for name, content := range map[string]string{"h.toml": text, "gram1.token": "one", "portal.token": "two"} {
+	for name, content := range map[string]string{
+		"h.toml": text, "gram1.token": "one", "portal.token": "two", "workflow.password": "three", "grid-mapfile": `"/O=Grid/CN=Olga" gridops`,
+	} {
 		if err := os.WriteFile(filepath.Join("etc", name), []byte(content), 0o600); err != nil {
 			t.Fatal(err)
 		}
@@ -58,7 +82,7 @@ func wantConfig(t *testing.T, want pep.Config, text string, arguments ...string)
 
 func plain() pep.Config {
 	return pep.Config{
-		DataDir: "etc/data", PoliciesDir: "etc/policies", Listen: "127.0.0.1:8080", DecisionTimeout: 5 * time.Second,
+		DataDir: "etc/data", PoliciesDir: "etc/policies", Listen: "127.0.0.1:8080", DecisionTimeout: 5 * time.Second, PollInterval: time.Minute,
 		PDPCommand: []string{"heimdall", "pdp", "--data=etc/data"},
 	}
 }
@@ -73,18 +97,26 @@ func TestTheExampleLoadsHoweverItIsSaved(t *testing.T) {
 }
 
 func TestTheExampleLoadsWithEverythingSwitchedOn(t *testing.T) {
-	text := regexp.MustCompile(`(?m)^#([a-z\[])`).ReplaceAllString(Example, "$1")
+	text := regexp.MustCompile(`(?m)^#([a-z\["])`).ReplaceAllString(Example, "$1")
 	want := plain()
 	want.PDPCommand = []string{
-		"heimdall", "pdp", "--combine=deny-overrides", "--data=etc/data", "--log-level=INFO", "--not-apply=permit", "--ticket-timeout=5m0s",
+		"heimdall", "pdp", "--combine=deny-overrides", "--data=etc/data", "--log-level=INFO", "--not-apply=permit",
+		`--reconciling="gram1"`, "--ticket-timeout=5m0s",
 		"--unjournaled=getResourceProperty,getMultipleResourceProperties,queryResourceProperties", "--work-limit=1000000",
 	}
+	want.Certificate, want.Key, want.CADir, want.GridMap = "etc/hostcert.pem", "etc/hostkey.pem", "etc/certificates", "etc/grid-mapfile"
+	want.PublicURL = &url.URL{Scheme: "http", Host: "heimdall.example.org:8080"}
+	want.Attributes = map[string]string{"urn:example:attribute:project": "project"}
 	want.Callers = []pep.Caller{
 		{
 			Name: "gram1", Role: pep.Bridge, TokenFile: "etc/gram1.token", Container: &url.URL{Scheme: "http", Host: "gram1.example.org:8080"},
 			Trust: []netip.Prefix{netip.MustParsePrefix("192.0.2.7/32"), netip.MustParsePrefix("2001:db8:1::/64")},
+			DN:    "/O=Grid/CN=host/gram1.example.org", Version: "4.0", Subscribe: true, Reconcile: true, ProxyDir: "etc/proxies",
 		},
 		{Name: "portal", Role: pep.Bridge, TokenFile: "etc/portal.token"},
+		{Name: "arc", Role: pep.Bridge, DN: "/O=Grid/CN=host/arc.example.org"},
+		{Name: "operators", Role: pep.Viewer, Account: "gridops"},
+		{Name: "workflow", Role: pep.Bridge, PasswordFile: "etc/workflow.password"},
 	}
 	wantConfig(t, want, text)
 	for _, s := range settings {
@@ -96,7 +128,7 @@ func TestTheExampleLoadsWithEverythingSwitchedOn(t *testing.T) {
 
 func TestFlagsBeatTheFile(t *testing.T) {
 	wantConfig(t, pep.Config{
-		DataDir: "here", PoliciesDir: "/srv/policies", Listen: ":9", DecisionTimeout: time.Minute, LogLevel: slog.LevelWarn,
+		DataDir: "here", PoliciesDir: "/srv/policies", Listen: ":9", DecisionTimeout: time.Minute, PollInterval: time.Minute, LogLevel: slog.LevelWarn,
 		PDPCommand: []string{"heimdall", "pdp", "--combine=deny-overrides", "--data=here", "--log-level=WARN", "--not-apply=refuse", "--unjournaled="},
 		Callers:    []pep.Caller{{Name: "p", Role: pep.Bridge, TokenFile: "etc/portal.token", AdmitOnFailure: true}},
 	}, `
@@ -117,6 +149,9 @@ func TestBadAndMissingFlags(t *testing.T) {
 		"--data must not be empty":      {"data="},
 		"--listen must be HOST:PORT":    {"listen=8080"},
 		"--work-limit must be a posit":  {"work-limit=1e6"},
+		"--tls must be true or false":   {"tls=yes"},
+		"--tls needs certificate":       {"data=d", "policies=p", "tls=true"},
+		"name that as key":              {"data=d", "policies=p", "certificate=etc/hostcert.pem"},
 		`permit or refuse, not "allow"`: {"not-apply=allow"},
 	} {
 		if _, err := load(t, "", arguments...); err == nil || !strings.Contains(err.Error(), want) {
@@ -170,6 +205,56 @@ url = "b.test:8080"
 name = "c"
 role = "viewer"
 token_file = "missing"`,
+		`
+tls = "yes"                # want tls must be true or false
+public_url = "h.test:80"   # want public_url must be a URL
+[[container]]
+name = "a"
+url = "http://a.test"
+version = 4.2              # want "4.0" or "4.2", in quotes
+[[identity]]               # want either a dn or an account
+name = "b"
+role = "viewer"
+[[password]]               # want this [[password]] has no password_file
+name = "c"
+role = "viewer"
+[attributes]
+"urn:a" = "no field"       # want no field
+a.b = "site"               # want with both in quotes
+gridmap = "grid-mapfile"   # want move it above`,
+		`
+data = "d"
+policies = "p"
+key = "hostkey.pem"        # want key needs certificate
+tls = true                 # want tls needs certificate and key
+[[container]]
+name = "a"
+url = "http://a.test"
+subscribe = true           # want subscribe needs public_url
+proxy_dir = "missing"      # want proxy_dir: open etc/missing
+[[identity]]
+name = "b"
+role = "viewer"
+dn = "/O=Grid/CN=b"        # want dn needs ca_dir`,
+		`
+data = "d"
+policies = "p"
+ca_dir = "certificates"
+[[container]]
+name = "a"
+url = "http://a.test"
+dn = "/O=Grid/CN=a"        # want refuses an unsigned answer
+[[identity]]
+name = "b"
+role = "viewer"
+account = "ops"            # want account needs gridmap`,
+		`
+data = "d"
+policies = "p"
+certificate = "h.toml"     # want etc/h.toml
+key = "hostkey.pem"
+ca_dir = "missing"         # want etc/missing
+gridmap = "missing"        # want etc/missing`,
 		"\n[container] # want must be written [[container]]\nname = 'a'",
 		"\ntoken = [{name = 'a', role = 'admin'}] # want has no token_file",
 		"data = 'a'\ndata = 'b' # want already been defined",

@@ -27,6 +27,14 @@ func (f *Flag) Usage() string { return f.setting.usage }
 // Type returns what the help calls the flag's value.
 func (f *Flag) Type() string { return f.setting.argument }
 
+// Implied returns the flag's value when it is given without one, or "" if it needs one.
+func (f *Flag) Implied() string {
+	if f.setting.form == switchForm {
+		return "true"
+	}
+	return ""
+}
+
 func (f *Flag) String() string { return f.value }
 
 // Set keeps the value for Load, which checks it.

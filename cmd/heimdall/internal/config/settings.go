@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
+	"net/url"
 	"slices"
 	"strconv"
 	"strings"
@@ -21,6 +22,10 @@ type Settings struct {
 	pep pep.Config
 	// pdpFlags holds only what was set, so that the PDP's defaults stay its own.
 	pdpFlags map[string]string
+	// origins says where each key was set, as an error begins: "FILE:LINE: key" or "--flag".
+	origins map[string]string
+	// callers has the table that each of pep.Callers was read from.
+	callers []*table
 }
 
 // setting is a top-level key of the file, and a flag.
@@ -40,6 +45,7 @@ const (
 	textForm form = iota
 	pathForm
 	numberForm
+	switchForm
 	listForm // joined by commas, as its flag takes it
 )
 
@@ -67,15 +73,37 @@ var settings = []setting{
 		forPDP("unjournaled", func(string) error { return nil })},
 	{"work_limit", numberForm, "N", strconv.Itoa(pdpDefaults.WorkLimit), "events that a policy may scan for one decision; past that it is INDETERMINATE",
 		forPDP("work-limit", checkCount)},
+	{"certificate", pathForm, "FILE", "", "the service's certificate, in PEM, which signs answers and calls to containers",
+		func(s *Settings, v string) error { s.pep.Certificate = v; return notEmpty(v) }},
+	{"key", pathForm, "FILE", "", "its private key, unless the certificate's file holds it",
+		func(s *Settings, v string) error { s.pep.Key = v; return notEmpty(v) }},
+	{"tls", switchForm, "bool", "false", "serve https with that certificate",
+		func(s *Settings, v string) (err error) { s.pep.TLS, err = parseSwitch(v); return err }},
+	{"ca_dir", pathForm, "DIR", "", "hashed folder of the authorities that vouch for callers' certificates",
+		func(s *Settings, v string) error { s.pep.CADir = v; return notEmpty(v) }},
+	{"allow_sha1", switchForm, "bool", "false", "accept SHA-1 in messages and certificates, as GT 4.0 needs",
+		func(s *Settings, v string) (err error) { s.pep.AllowSHA1, err = parseSwitch(v); return err }},
+	{"gridmap", pathForm, "FILE", "", "grid-mapfile, whose accounts stand for their DNs in events",
+		func(s *Settings, v string) error { s.pep.GridMap = v; return notEmpty(v) }},
+	{"allow_cleartext_credentials_off_loopback", switchForm, "bool", "false", "accept tokens and passwords in plain HTTP from other machines",
+		func(s *Settings, v string) (err error) { s.pep.AllowCleartext, err = parseSwitch(v); return err }},
+	{"public_url", textForm, "URL", "", "where containers reach this server with their notifications",
+		func(s *Settings, v string) (err error) { s.pep.PublicURL, err = parsePublicURL(v); return err }},
+	{"poll_interval", textForm, "DURATION", defaultPollInterval.String(), "how often a container that reconciles is asked about its open jobs",
+		func(s *Settings, v string) (err error) { s.pep.PollInterval, err = parseDuration(v); return err }},
 }
 
 const (
 	defaultListen          = "127.0.0.1:8080"
 	defaultDecisionTimeout = 5 * time.Second
+	defaultPollInterval    = time.Minute
 )
 
 func defaults() *Settings {
-	return &Settings{pep: pep.Config{Listen: defaultListen, DecisionTimeout: defaultDecisionTimeout}, pdpFlags: map[string]string{}}
+	return &Settings{
+		pep:      pep.Config{Listen: defaultListen, DecisionTimeout: defaultDecisionTimeout, PollInterval: defaultPollInterval},
+		pdpFlags: map[string]string{}, origins: map[string]string{},
+	}
 }
 
 // Load returns the defaults, overlaid by the file, if path is not empty, and
@@ -89,6 +117,7 @@ func Load(path string, flags []*Flag) (*Settings, error) {
 	}
 	for _, f := range flags {
 		if f.given {
+			s.origins[f.setting.key] = "--" + f.Name()
 			if err := f.setting.apply(s, f.value); err != nil {
 				return nil, fmt.Errorf("--%s %w", f.Name(), err)
 			}
@@ -100,6 +129,9 @@ func Load(path string, flags []*Flag) (*Settings, error) {
 	case s.pep.PoliciesDir == "":
 		return nil, errors.New("name the folder of policies, with --policies DIR or as policies in the --config file")
 	}
+	if err := s.checkTogether(); err != nil {
+		return nil, err
+	}
 	return s, nil
 }
 
@@ -109,6 +141,11 @@ func (s *Settings) PEP(executable string) pep.Config {
 	flags := []string{"--data=" + s.pep.DataDir}
 	for name, value := range s.pdpFlags {
 		flags = append(flags, "--"+name+"="+value)
+	}
+	for _, c := range s.pep.Callers {
+		if c.Reconcile || c.Subscribe { // the flag's value is a CSV record, and it adds up when repeated
+			flags = append(flags, `--reconciling="`+strings.ReplaceAll(c.Name, `"`, `""`)+`"`)
+		}
 	}
 	slices.Sort(flags)
 	config := s.pep
@@ -164,6 +201,22 @@ func parseDuration(v string) (time.Duration, error) {
 		return 0, fmt.Errorf("must be a positive duration with a unit, such as 90s, 5m or 1h, not %q", v)
 	}
 	return d, nil
+}
+
+func parseSwitch(v string) (bool, error) {
+	on, err := strconv.ParseBool(v)
+	if err != nil {
+		return false, fmt.Errorf("must be true or false, not %q", v)
+	}
+	return on, nil
+}
+
+func parsePublicURL(v string) (*url.URL, error) {
+	u, err := url.Parse(v)
+	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" || u.User != nil || u.RawQuery != "" || u.Fragment != "" {
+		return nil, errors.New("must be a URL with no password or query, such as http://heimdall.example.org:8080")
+	}
+	return u, nil
 }
 
 func checkCount(v string) error {

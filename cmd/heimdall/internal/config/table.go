@@ -25,6 +25,11 @@ func (t *table) fault(key, text string) {
 	t.document.faults = append(t.document.faults, fault{t.document.line(place{t.section, t.index, key}), text})
 }
 
+// origin returns a key with its place, as an error begins.
+func (t *table) origin(key string) string {
+	return fmt.Sprintf("%s:%d: %s", t.document.path, t.document.line(place{t.section, t.index, key}), key)
+}
+
 // check records err, whose text continues a sentence that the key begins.
 func (t *table) check(key string, err error) {
 	if err != nil {
@@ -53,6 +58,10 @@ func get[Value any](t *table, key, want string) (value Value, ok bool) {
 
 func (t *table) text(key string) (string, bool) { return get[string](t, key, "text in quotes") }
 
+func (t *table) boolean(key string) (value, ok bool) {
+	return get[bool](t, key, "true or false, without quotes")
+}
+
 func (t *table) list(key string) ([]string, bool) {
 	return get[[]string](t, key, `a list of texts, such as ["a", "b"]`)
 }
@@ -80,10 +89,14 @@ func (t *table) finish() {
 	for _, key := range slices.Sorted(maps.Keys(t.values)) {
 		switch {
 		case slices.Contains(t.known, key):
-		case t.section != "" && slices.ContainsFunc(settings, func(s setting) bool { return s.key == key }):
+		case t.section != "" && isSetting(key):
 			t.fault(key, fmt.Sprintf("%s is not a key of [[%s]]; move it above the first [[…]] line", key, t.section))
 		default:
 			t.fault(key, fmt.Sprintf("unknown key %q; the keys here are %s", key, strings.Join(t.known, ", ")))
 		}
 	}
+}
+
+func isSetting(key string) bool {
+	return slices.ContainsFunc(settings, func(s setting) bool { return s.key == key })
 }

@@ -1,0 +1,69 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"os"
+
+	"github.com/heimdall-pdp/heimdall/soap/gsi"
+)
+
+// faults are errors that begin with the origin of a key.
+type faults []error
+
+// needs records that a key which is set lacks another.
+func (f *faults) needs(origin string, lacking bool, what string) {
+	if lacking {
+		*f = append(*f, fmt.Errorf("%s needs %s", origin, what))
+	}
+}
+
+func (f *faults) add(origin string, err error) {
+	if err != nil {
+		*f = append(*f, fmt.Errorf("%s: %w", origin, err))
+	}
+}
+
+// checkTogether finds what shows only once file and flags have both been read:
+// the keys that lack another, and the files that cannot be used.
+func (s *Settings) checkTogether() error {
+	const authorities = "ca_dir, the folder of the authorities that vouch for it"
+	var f faults
+	c := s.pep
+	f.needs(s.origins["key"], c.Key != "" && c.Certificate == "", "certificate, the file of the certificate that it belongs to")
+	f.needs(s.origins["tls"], c.TLS && c.Certificate == "", "certificate and key, the service's own; heimdall init makes a pair for a trial")
+	s.checkFiles(&f)
+	for i, caller := range c.Callers {
+		t := s.callers[i]
+		f.needs(t.origin("dn"), caller.DN != "" && c.CADir == "", authorities)
+		f.needs(t.origin("dn"), caller.DN != "" && caller.Container != nil && c.Certificate == "",
+			"certificate and key, the service's own: a container that signs its callouts refuses an unsigned answer")
+		f.needs(t.origin("account"), caller.Account != "" && c.GridMap == "", "gridmap, the file that says whose account it is")
+		f.needs(t.origin("account"), caller.Account != "" && c.CADir == "", authorities)
+		f.needs(t.origin("subscribe"), caller.Subscribe && c.PublicURL == nil, "public_url, the address at which the container reaches this server")
+		if caller.ProxyDir != "" {
+			_, err := os.ReadDir(caller.ProxyDir)
+			f.add(t.origin("proxy_dir"), err)
+		}
+	}
+	return errors.Join(f...)
+}
+
+func (s *Settings) checkFiles(f *faults) {
+	c := s.pep
+	if c.Certificate != "" {
+		_, err := gsi.LoadCredential(c.Certificate, c.Key)
+		if err != nil && c.Key == "" {
+			err = fmt.Errorf("%w; if its private key is in another file, name that as key", err)
+		}
+		f.add(s.origins["certificate"], err)
+	}
+	if c.CADir != "" {
+		_, err := gsi.OpenTrust(c.CADir, gsi.TrustOptions{AllowSHA1: c.AllowSHA1})
+		f.add(s.origins["ca_dir"], err)
+	}
+	if c.GridMap != "" {
+		_, err := gsi.OpenGridMap(c.GridMap)
+		f.add(s.origins["gridmap"], err)
+	}
+}
