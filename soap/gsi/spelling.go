@@ -106,12 +106,19 @@ func parseSlashes(text string) (dn, bool) {
 		}
 		end := 0
 		for end < len(rest) && !separates(rest[end:]) {
+			if escapesSeparator(rest[end:]) {
+				end++
+			}
 			end++
 		}
 		name = name.with(attribute{key, unescape(strings.Trim(rest[:end], blanks))}, text[0] == '+')
 		text = rest[end:]
 	}
 	return name.sorted(), true
+}
+
+func escapesSeparator(s string) bool {
+	return strings.HasPrefix(s, `\/`) || strings.HasPrefix(s, `\+`)
 }
 
 // unescape undoes OpenSSL's \xHH, and the \/ and \+ that it writes from version 3.
@@ -125,7 +132,7 @@ func unescape(s string) string {
 			value, s = append(value, c), s[4:]
 			continue
 		}
-		if strings.HasPrefix(s, `\/`) || strings.HasPrefix(s, `\+`) {
+		if escapesSeparator(s) {
 			s = s[1:]
 		}
 		value, s = append(value, s[0]), s[1:]
