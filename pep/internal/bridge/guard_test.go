@@ -110,7 +110,7 @@ func TestABadSignatureIsAFaultEvenBesideAGoodToken(t *testing.T) {
 		"FailedCheck":          strings.Replace(sign(query, people().ce), "Zoë", "Zoe", 1),
 		"FailedAuthentication": sign(query, people().impostor),
 		"MessageExpired":       signAt(query, people().ce, crypto.SHA256, time.Now().Add(-time.Hour)),
-		"UnsupportedAlgorithm": signAt(query, people().ce, crypto.SHA1, time.Now()),
+		"setting allow_sha1":   signAt(query, people().ce, crypto.SHA1, time.Now()),
 		"replay":               used,
 		"must be understood":   strings.Replace(sign(query, people().ce), "<wsse:Security", `<x e:mustUnderstand="1"/><wsse:Security`, 1),
 	} {

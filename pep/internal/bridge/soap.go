@@ -77,9 +77,8 @@ func (b *Bridge) respond(w http.ResponseWriter, to caller.Sender, reply *soap.En
 			signer.Token = soap.PKIPath
 		}
 		if err := reply.Sign(signer, time.Now()); err != nil {
-			b.config.Log.Error("an answer could not be signed", "source", to.Name, "error", err)
-			writeFault(w, http.StatusInternalServerError, soap.FaultFor(err))
-			return
+			// The decision is recorded by now, so a fault would be untrue.
+			b.config.Log.Error("an answer goes unsigned", "source", to.Name, "error", err)
 		}
 	}
 	reply.Respond(w, status)

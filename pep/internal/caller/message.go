@@ -67,7 +67,9 @@ func (g *Gate) IdentifyMessage(r *http.Request, message *soap.Envelope, admit fu
 			}
 			return settle(author)
 		})
-		sender.Hash = proof.Hash
+		if sender.Hash = proof.Hash; err != nil && !g.config.AllowSHA1 && soap.FaultFor(err).Code == soap.CodeUnsupportedAlgorithm {
+			err = fmt.Errorf("%w (GT 4.0 needs the setting allow_sha1)", err)
+		}
 	default:
 		if err = settle(claim{}); errors.Is(err, ErrAnonymous) {
 			err = fmt.Errorf("%w, sign the message, or trust the address %s for a container", err, peerOf(r))

@@ -1,6 +1,10 @@
 package config
 
 import (
+	"crypto/ecdsa"
+	"crypto/elliptic"
+	"crypto/rand"
+	"crypto/x509"
 	"errors"
 	"log/slog"
 	"net/netip"
@@ -278,5 +282,25 @@ gridmap = "missing"        # want etc/missing`,
 		if len(faults) > 0 {
 			t.Errorf("unmarked faults: %q", faults)
 		}
+	}
+}
+
+func TestOnlyAContainerNeedsAnRSAKey(t *testing.T) {
+	key, _ := ecdsa.GenerateKey(elliptic.P256(), nil)
+	der, err := x509.CreateCertificate(rand.Reader, &x509.Certificate{}, &x509.Certificate{}, key.Public(), key)
+	if err != nil {
+		t.Fatal(err)
+	}
+	chain, _ := x509.ParseCertificates(der)
+	file := filepath.Join(t.TempDir(), "host.pem")
+	if err := (gsi.Credential{Chain: chain, Key: key}).Write(file, file); err != nil {
+		t.Fatal(err)
+	}
+	flags := []string{"data=d", "policies=p", "tls=true", "certificate=" + file}
+	if _, err := load(t, "", flags...); err != nil {
+		t.Error(err)
+	}
+	if _, err := load(t, "[[container]]\nname = 'a'\nurl = 'http://a.test'", flags...); err == nil || !strings.Contains(err.Error(), "--certificate: its key is ECDSA") {
+		t.Errorf("got %v", err)
 	}
 }

@@ -1,10 +1,13 @@
 package config
 
 import (
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 
+	"github.com/heimdall-pdp/heimdall/pep"
 	"github.com/heimdall-pdp/heimdall/soap/gsi"
 )
 
@@ -52,11 +55,7 @@ func (s *Settings) checkTogether() error {
 func (s *Settings) checkFiles(f *faults) {
 	c := s.pep
 	if c.Certificate != "" {
-		_, err := gsi.LoadCredential(c.Certificate, c.Key)
-		if err != nil && c.Key == "" {
-			err = fmt.Errorf("%w; if its private key is in another file, name that as key", err)
-		}
-		f.add(s.origins["certificate"], err)
+		f.add(s.origins["certificate"], checkCredential(c))
 	}
 	if c.CADir != "" {
 		_, err := gsi.OpenTrust(c.CADir, gsi.TrustOptions{AllowSHA1: c.AllowSHA1})
@@ -66,4 +65,19 @@ func (s *Settings) checkFiles(f *faults) {
 		_, err := gsi.OpenGridMap(c.GridMap)
 		f.add(s.origins["gridmap"], err)
 	}
+}
+
+func checkCredential(c pep.Config) error {
+	own, err := gsi.LoadCredential(c.Certificate, c.Key)
+	switch {
+	case err != nil && c.Key == "":
+		return fmt.Errorf("%w; if its private key is in another file, name that as key", err)
+	case err != nil:
+		return err
+	}
+	signs := slices.ContainsFunc(c.Callers, func(caller pep.Caller) bool { return caller.Container != nil })
+	if algorithm := own.Chain[0].PublicKeyAlgorithm; signs && algorithm != x509.RSA {
+		return fmt.Errorf("its key is %s, and messages to a [[container]] need an RSA key", algorithm)
+	}
+	return nil
 }
