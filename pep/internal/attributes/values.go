@@ -24,12 +24,15 @@ func Number(numeral string) xspl.Value {
 	return xspl.String(numeral)
 }
 
+// maxZoneOffset is XML Schema's bound, in seconds.
+const maxZoneOffset = 14 * 60 * 60
+
 // DateTime reads an ISO 8601 time, which is in UTC unless it has a zone. One
 // outside xSPL's years stays text.
 func DateTime(text string) (xspl.Value, bool) {
 	for _, layout := range [...]string{time.RFC3339, "2006-01-02T15:04:05", "2006-01-02T15:04Z07:00"} {
 		t, err := time.Parse(layout, text)
-		if err != nil {
+		if _, offset := t.Zone(); err != nil || max(offset, -offset) > maxZoneOffset {
 			continue
 		}
 		if instant, err := xspl.ParseTime(t.UTC().Format(time.RFC3339Nano)); err == nil {

@@ -204,6 +204,7 @@ func TestTypes(t *testing.T) {
 		{"dateTime", "2020-01-01T01:00:00+01:00", xspl.Time(1577836800e9).Value().String()},
 		{"dateTime", "1066-10-14T09:00:00", `"1066-10-14T09:00:00"`},
 		{"dateTime", "today", ""},
+		{"dateTime", "2020-01-01T01:00:00-14:01", ""},
 		{"dayTimeDuration", "-P1DT1M0.5S", "-86460.5"},
 		{"dayTimeDuration", "P1DT", ""},
 		{"x500Name", "CN=A B, O=Grid", `"/O=Grid/CN=A B"`},
