@@ -189,10 +189,12 @@ func TestServedDocumentsDescribeOurMessages(t *testing.T) {
 	event := wsdl.JobEvent{JobEndpoint: job, User: "u", Time: new(time.Now()), Job: &wsdl.JobDescription{Queue: "q", HoldState: wsdl.JobStatePending}}
 	query := wsdl.SAMLQuery{Subject: wsdl.SAMLSubject{NameIdentifier: wsdl.SAMLName{Text: "u"}}, Action: []wsdl.SAMLAction{{Text: "a"}}}
 	for service, payload := range map[wsdl.Service]*etree.Element{
-		wsdl.AuthzService:             wsdl.SAMLRequestOperation.Input.Marshal(wsdl.SAMLRequest{ExtendedAuthorizationDecisionQuery: &wsdl.SAMLExtendedQuery{SAMLQuery: query}}),
-		wsdl.JobEventService:          wsdl.JobConcludedOperation.Input.Marshal(wsdl.JobConclusion{JobEnd: wsdl.JobEnd{JobEvent: event, Runtime: "1.5"}, Outcome: wsdl.OutcomeRejected}),
-		wsdl.ManagedJobService:        wsdl.GetResourcePropertyOperation.Input.Marshal(wsdl.StateElement.Name()),
-		wsdl.ManagedJobFactoryService: wsdl.CreateManagedJobOperation.Output.Marshal(wsdl.CreateManagedJobResponse{ManagedJobEndpoint: job}),
+		wsdl.AuthzService:                wsdl.SAMLRequestOperation.Input.Marshal(wsdl.SAMLRequest{ExtendedAuthorizationDecisionQuery: &wsdl.SAMLExtendedQuery{SAMLQuery: query}}),
+		wsdl.JobEventService:             wsdl.JobConcludedOperation.Input.Marshal(wsdl.JobConclusion{JobEnd: wsdl.JobEnd{JobEvent: event, Runtime: "1.5"}, Outcome: wsdl.OutcomeRejected}),
+		wsdl.ManagedJobService:           wsdl.GetResourcePropertyOperation.Input.Marshal(wsdl.StateElement.Name()),
+		wsdl.ManagedJob42Service:         wsdl.TerminateOperation.Input.Marshal(wsdl.Terminate{}),
+		wsdl.NotificationConsumerService: wsdl.SubscribeOperation.Input.Marshal(wsdl.Subscribe{ConsumerReference: job, TopicExpression: wsdl.StateTopic}),
+		wsdl.ManagedJobFactoryService:    wsdl.CreateManagedJobOperation.Output.Marshal(wsdl.CreateManagedJobResponse{ManagedJobEndpoint: job}),
 	} {
 		t.Run(string(service), func(t *testing.T) {
 			document, err := service.Document(address)

@@ -2,15 +2,18 @@ package mockgram
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
+	"path/filepath"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/heimdall-pdp/heimdall/soap"
+	"github.com/heimdall-pdp/heimdall/soap/gsi"
 	"github.com/heimdall-pdp/heimdall/wsdl"
 )
 
@@ -27,6 +30,13 @@ type Client struct {
 	URL string
 	// User is the caller's DN; empty is anonymous.
 	User string
+	// Credential signs the calls, and then User does not count.
+	Credential *gsi.Credential
+	// ProxyDir, with a Credential, stands in for the Delegation Service: each
+	// submission first puts a new limited proxy there.
+	ProxyDir string
+	// GT42 calls the jobs of a container with [Config.GT42].
+	GT42 bool
 	// HTTP is http.DefaultClient if nil.
 	HTTP *http.Client
 }
@@ -42,11 +52,29 @@ func (c Client) Submit(ctx context.Context, job wsdl.JobDescription) (string, er
 	if err != nil {
 		return "", err
 	}
+	if err := c.delegate(); err != nil {
+		return "", fmt.Errorf("delegate a proxy: %w", err)
+	}
 	created, err := wsdl.ManagedJobFactoryClient{SOAP: client, Endpoint: endpoint}.CreateManagedJob(ctx, wsdl.CreateManagedJob{Job: &job})
 	if err != nil {
 		return "", explain(err)
 	}
 	return wsdl.ResourceID(created.ManagedJobEndpoint)
+}
+
+func (c Client) delegate() error {
+	if c.ProxyDir == "" {
+		return nil
+	}
+	if c.Credential == nil {
+		return errors.New("the user has no credential")
+	}
+	proxy, err := c.Credential.Proxy(gsi.Limited)
+	if err != nil {
+		return err
+	}
+	file := filepath.Join(c.ProxyDir, rand.Text()+".pem")
+	return proxy.Write(file, file)
 }
 
 // State returns a job's state.
@@ -55,14 +83,23 @@ func (c Client) State(ctx context.Context, resourceID string) (wsdl.JobState, er
 	if err != nil {
 		return "", err
 	}
-	property, err := job.GetResourceProperty(ctx, wsdl.StateElement.Name())
+	state := wsdl.StateElement
+	var property wsdl.GetResourcePropertyResponse
+	if c.GT42 {
+		var values wsdl.PropertyValues
+		state = wsdl.State42Element
+		values, err = wsdl.ManagedJob42Client(job).GetResourceProperty42(ctx, state.Name())
+		property.Any = values.Any
+	} else {
+		property, err = job.GetResourceProperty(ctx, state.Name())
+	}
 	if err != nil {
 		return "", explain(err)
 	}
 	if len(property.Any) != 1 {
 		return "", fmt.Errorf("the container gave %d states for job %s", len(property.Any), resourceID)
 	}
-	return wsdl.StateElement.Unmarshal(property.Any[0])
+	return state.Unmarshal(property.Any[0])
 }
 
 // Destroy cancels a job if it is unfinished, and removes it.
@@ -71,7 +108,11 @@ func (c Client) Destroy(ctx context.Context, resourceID string) error {
 	if err != nil {
 		return err
 	}
-	_, err = job.Destroy(ctx, wsdl.Destroy{})
+	if c.GT42 {
+		_, err = wsdl.ManagedJob42Client(job).Terminate(ctx, wsdl.Terminate{DestroyAfterCleanup: true})
+	} else {
+		_, err = job.Destroy(ctx, wsdl.Destroy{})
+	}
 	return explain(err)
 }
 
@@ -83,6 +124,12 @@ func (c Client) job(resourceID string) (wsdl.ManagedJobClient, error) {
 func (c Client) resource(path, resourceID string) (soap.Client, soap.EndpointReference, error) {
 	base, err := baseURL("the container's", c.URL)
 	client := soap.Client{HTTP: c.HTTP, Header: http.Header{SubjectHeader: {url.PathEscape(c.User)}}}
+	if c.Credential != nil {
+		client.Signer = &soap.Signer{Chain: c.Credential.Chain, Key: c.Credential.Key}
+	}
+	if c.GT42 && path != wsdl.FactoryPath {
+		return client, wsdl.Endpoint42(base+path, resourceID), err
+	}
 	return client, wsdl.Endpoint(base+path, resourceID), err
 }
 

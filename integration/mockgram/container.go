@@ -2,8 +2,9 @@
 // policies against. It runs no programs: a job is active for as long as its
 // /bin/sleep argument says, /bin/false fails, and any other is done at once.
 //
-// Callers are not authenticated. They name themselves in [SubjectHeader], and
-// anyone may destroy a job if the callout permits it.
+// With [Security] it demands signatures, and keeps each job to its owner.
+// Without, callers name themselves in [SubjectHeader], and anyone may destroy a
+// job if the callout permits it.
 package mockgram
 
 import (
@@ -32,6 +33,15 @@ type Config struct {
 	Heimdall string
 	// Token is the bearer token for Heimdall.
 	Token string
+	// Security is nil for a container that neither signs nor verifies.
+	Security *Security
+	// GT42 makes the job services speak GRAM 4.2, with no subscriptions, and
+	// leaves out the callout. The factory still takes 4.0's createManagedJob.
+	GT42 bool
+	// SubmissionsOnly sends JobSubmission, but no job's start or end.
+	SubmissionsOnly bool
+	// Notifications says what goes wrong with them.
+	Notifications Faults
 	// CalloutOnly sends no job events, like a stock container.
 	CalloutOnly bool
 	// FullDecisions asks in full mode, as with samlAuthzSimpleDecision=false.
@@ -56,6 +66,10 @@ type Container struct {
 	authz  authorizer
 	events wsdl.JobEventClient
 	spool  *spool
+	// notifier sends from notices, without the token.
+	notifier soap.Client
+	notices  *spool
+	guard    *guard // nil without Security
 
 	ctx    context.Context // ends with Close
 	cancel context.CancelFunc
@@ -85,14 +99,21 @@ func New(config Config) (*Container, error) {
 		config.Queues = []string{"batch", "short", "long"}
 	}
 	c := &Container{config: config, jobs: map[string]*job{}}
-	client := soap.Client{HTTP: &http.Client{Transport: chunked{&http.Transport{DisableKeepAlives: true}}, Timeout: callTimeout}, Header: http.Header{}}
+	client := soap.Client{HTTP: &http.Client{Transport: chunked{&http.Transport{DisableKeepAlives: true}}, Timeout: callTimeout}}
+	if config.Security != nil {
+		if c.guard, err = newGuard(*config.Security); err != nil {
+			return nil, err
+		}
+		client.Signer, client.VerifyReply = &c.guard.signer, c.guard.checkAnswer
+	}
+	c.notifier = client
 	if config.Token != "" {
-		client.Header.Set("Authorization", "Bearer "+config.Token)
+		client.Header = http.Header{"Authorization": {"Bearer " + config.Token}}
 	}
 	c.authz = authorizer{client: client, address: base + wsdl.AuthzPath, full: config.FullDecisions}
 	c.events = wsdl.JobEventClient{SOAP: client, Endpoint: soap.EndpointReference{Address: base + wsdl.JobEventPath}}
 	c.ctx, c.cancel = context.WithCancel(context.Background())
-	c.spool = startSpool(c.ctx, c.report)
+	c.spool, c.notices = startSpool(c.ctx, c.report), startSpool(c.ctx, c.report)
 	return c, nil
 }
 
@@ -157,8 +178,10 @@ func (c *Container) Close() error {
 		return nil
 	}
 	err := c.spool.flush()
+	c.notices.tryFlush()
 	c.cancel()
 	c.spool.wait()
+	c.notices.wait()
 	if err != nil {
 		return fmt.Errorf("job events are lost: %w", err)
 	}

@@ -12,15 +12,17 @@ type Kind string
 
 // The kinds of event.
 const (
-	Created   Kind = "created"
-	Refused   Kind = "refused" // a call, by Heimdall or by the container
-	Started   Kind = "started"
-	Done      Kind = "done"
-	Failed    Kind = "failed"
-	Destroyed Kind = "destroyed"
-	Spooled   Kind = "spooled" // Heimdall cannot be reached; job events are kept
-	Resumed   Kind = "resumed" // it can again, and has them all
-	Dropped   Kind = "dropped" // Heimdall will never take this job event
+	Created    Kind = "created"
+	Refused    Kind = "refused" // a call, by Heimdall or by the container
+	Started    Kind = "started"
+	Done       Kind = "done"
+	Failed     Kind = "failed"
+	Destroyed  Kind = "destroyed"
+	Subscribed Kind = "subscribed"
+	Notified   Kind = "notified" // a subscriber has taken a state
+	Spooled    Kind = "spooled"  // Heimdall cannot be reached; job events are kept
+	Resumed    Kind = "resumed"  // it can again, and has them all
+	Dropped    Kind = "dropped"  // Heimdall will never take this job event, or a notification failed
 )
 
 // Event is something that happened in the container.

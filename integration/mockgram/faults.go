@@ -7,6 +7,7 @@ import (
 	"github.com/beevik/etree"
 
 	"github.com/heimdall-pdp/heimdall/soap"
+	"github.com/heimdall-pdp/heimdall/wsdl"
 )
 
 const (
@@ -16,10 +17,12 @@ const (
 )
 
 var (
-	lifetime   = soap.Namespace{Prefix: "rl", URI: wsrf + "ResourceLifetime" + draft}
-	properties = soap.Namespace{Prefix: "rp", URI: wsrf + "ResourceProperties" + draft}
-	baseFaults = soap.Namespace{Prefix: "bf", URI: wsrf + "BaseFaults" + draft}
-	axis       = soap.Namespace{Prefix: "axis", URI: "http://xml.apache.org/axis/"}
+	lifetime     = soap.Namespace{Prefix: "rl", URI: wsrf + "ResourceLifetime" + draft}
+	properties   = soap.Namespace{Prefix: "rp", URI: wsrf + "ResourceProperties" + draft}
+	notification = soap.Namespace{Prefix: "wsn", URI: wsdl.SubscribeOperation.Input.Name().Space}
+	resource42   = soap.Namespace{Prefix: "r", URI: "http://docs.oasis-open.org/wsrf/r-2"}
+	baseFaults   = soap.Namespace{Prefix: "bf", URI: wsrf + "BaseFaults" + draft}
+	axis         = soap.Namespace{Prefix: "axis", URI: "http://xml.apache.org/axis/"}
 )
 
 // fault returns a typed fault, whose faultstring GT4 leaves empty.
@@ -31,7 +34,7 @@ func (r call) fault(ns soap.Namespace, local, description string) *soap.Fault {
 	return &soap.Fault{Code: "Server.generalException", Detail: []*etree.Element{detail}}
 }
 
-// refuse reports that Heimdall did not permit a call, and returns the caller's fault.
+// refuse reports that a call is not permitted, and returns the caller's fault.
 func (c *Container) refuse(r call, cause error) *soap.Fault {
 	c.report(Event{Kind: Refused, User: r.caller, Detail: cause.Error()})
 	reason := fmt.Sprintf(`%s: "%s" is not authorized to use operation: %s on this service: %v`,

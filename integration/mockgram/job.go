@@ -23,13 +23,18 @@ type job struct {
 	agreement   wsdl.ServiceLevelAgreement
 	termination *time.Time
 
-	state    wsdl.JobState
-	started  time.Time
-	exitCode *int64
-	timers   []*time.Timer
+	state       wsdl.JobState
+	started     time.Time
+	exitCode    *int64
+	timers      []*time.Timer
+	subscribers []soap.EndpointReference
+	// held are the notifications that wait to be sent out of order.
+	held []wsdl.StateChange
 }
 
 func (j *job) endpoint() soap.EndpointReference { return wsdl.Endpoint(j.address, j.id) }
+
+func (j *job) finished() bool { return j.state == wsdl.JobStateDone || j.state == wsdl.JobStateFailed }
 
 // event returns what every job event holds, as of now.
 func (j *job) event() wsdl.JobEvent {
@@ -73,9 +78,10 @@ func sleepTime(arguments []string) (time.Duration, bool) {
 	return time.Duration(min(seconds, century) * float64(time.Second)), true
 }
 
-// tell spools a job event, unless the container sends none.
+// tell spools a job event, unless the container sends none of its kind. A job
+// without a state was rejected, which no notification could tell.
 func tell[In any](c *Container, j *job, operation func(context.Context, In) (wsdl.Receipt, error), message In) {
-	if c.config.CalloutOnly {
+	if c.config.CalloutOnly || c.config.SubmissionsOnly && j.state != "" {
 		return
 	}
 	c.spool.add(j.id, func(ctx context.Context) error {
@@ -116,6 +122,7 @@ func (c *Container) schedule() {
 		c.active++
 		j.state, j.started = wsdl.JobStateActive, time.Now()
 		tell(c, j, c.events.JobStarted, j.event())
+		c.notify(j)
 		c.report(Event{Kind: Started, Job: j.id, User: j.owner})
 
 		duration, exitCode := simulate(j.agreement.Parts())
@@ -142,6 +149,7 @@ func (c *Container) finish(j *job, ending Ending) {
 		j.state, event.Kind = wsdl.JobStateFailed, Failed
 		tell(c, j, c.events.JobFailed, end)
 	}
+	c.notify(j)
 	c.report(event)
 	c.active--
 	c.schedule()
@@ -164,6 +172,7 @@ func (c *Container) remove(j *job, outcome wsdl.Outcome) {
 		return
 	}
 	j.state = wsdl.JobStateFailed
+	c.notify(j)
 	tell(c, j, c.events.JobConcluded, wsdl.JobConclusion{JobEnd: wsdl.JobEnd{JobEvent: j.event(), Runtime: seconds(runtime)}, Outcome: outcome})
 	c.schedule()
 }

@@ -1,6 +1,7 @@
 package mockgram
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 
@@ -22,6 +23,9 @@ func (c *Container) withJob(r call, specification soap.Namespace, f func(*job) e
 	if j == nil || !strings.HasSuffix(j.address, r.path) {
 		return r.fault(specification, "ResourceUnknownFault", fmt.Sprintf("this service has no job %q", r.resourceID))
 	}
+	if c.guard != nil && !c.guard.admits(r.caller, j.owner) {
+		return c.refuse(r, errors.New("the job is another user's"))
+	}
 	return f(j)
 }
 
@@ -29,7 +33,33 @@ func (c *Container) destroy(r call) (*soap.Envelope, error) {
 	if _, err := wsdl.DestroyOperation.Input.Unmarshal(r.envelope.Payload()); err != nil {
 		return nil, err
 	}
-	err := c.withJob(r, lifetime, func(j *job) error {
+	if _, err := c.cancelJob(r, lifetime); err != nil {
+		return nil, err
+	}
+	return reply(r, wsdl.DestroyOperation, wsdl.DestroyResponse{}), nil
+}
+
+// terminate removes the job at once, but answers for an unfinished one as if that took a while.
+func (c *Container) terminate(r call) (*soap.Envelope, error) {
+	request, err := wsdl.TerminateOperation.Input.Unmarshal(r.envelope.Payload())
+	if err != nil {
+		return nil, err
+	}
+	if !request.DestroyAfterCleanup {
+		return nil, soap.Errorf(r.envelope.Payload(), "the mock terminates only with destroyAfterCleanup")
+	}
+	finished, err := c.cancelJob(r, resource42)
+	if err != nil {
+		return nil, err
+	}
+	return reply(r, wsdl.TerminateOperation, wsdl.TerminateResponse{TerminationCompleted: finished}), nil
+}
+
+// cancelJob removes the job that was called, and reports whether it had finished.
+func (c *Container) cancelJob(r call, specification soap.Namespace) (finished bool, err error) {
+	defer c.spool.tryFlush()
+	err = c.withJob(r, specification, func(j *job) error {
+		finished = j.finished()
 		outcome, by := wsdl.OutcomeDestroyed, r.caller
 		switch r.caller {
 		case anonymous:
@@ -41,11 +71,7 @@ func (c *Container) destroy(r call) (*soap.Envelope, error) {
 		c.remove(j, outcome)
 		return nil
 	})
-	if err != nil {
-		return nil, err
-	}
-	c.spool.tryFlush()
-	return reply(r, wsdl.DestroyOperation, wsdl.DestroyResponse{}), nil
+	return finished, err
 }
 
 func (c *Container) getProperty(r call) (*soap.Envelope, error) {
@@ -77,4 +103,27 @@ func (c *Container) getProperty(r call) (*soap.Envelope, error) {
 		return nil, err
 	}
 	return reply(r, wsdl.GetResourcePropertyOperation, wsdl.GetResourcePropertyResponse{Any: values}), nil
+}
+
+func (c *Container) getProperty42(r call) (*soap.Envelope, error) {
+	name, err := wsdl.GetResourceProperty42Operation.Input.Unmarshal(r.envelope.Payload())
+	if err != nil {
+		return nil, err
+	}
+	var values wsdl.PropertyValues
+	err = c.withJob(r, resource42, func(j *job) error {
+		switch {
+		case name == wsdl.State42Element.Name():
+			values.Any = append(values.Any, wsdl.State42Element.Marshal(j.state))
+		case name != wsdl.ExitCode42Element.Name():
+			return r.fault(soap.Namespace{Prefix: "rp", URI: soap.NameOf(r.envelope.Payload()).Space}, "InvalidResourcePropertyQNameFault", name.String())
+		case j.exitCode != nil:
+			values.Any = append(values.Any, wsdl.ExitCode42Element.Marshal(*j.exitCode))
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return reply(r, wsdl.GetResourceProperty42Operation, values), nil
 }

@@ -1,10 +1,12 @@
 package mockgram
 
 import (
+	"errors"
 	"fmt"
 	"net"
 	"net/http"
 	"net/url"
+	"time"
 
 	"github.com/heimdall-pdp/heimdall/soap"
 	"github.com/heimdall-pdp/heimdall/wsdl"
@@ -14,6 +16,9 @@ import (
 type call struct {
 	envelope *soap.Envelope
 	caller   string
+	// limited means that the caller signed with a limited proxy.
+	limited bool
+	gt42    bool
 	// base is the container's own scheme://host:port, and path the service's.
 	base, path string
 	resourceID string
@@ -23,6 +28,9 @@ type call struct {
 func (r call) endpoint() soap.EndpointReference {
 	if r.resourceID == "" {
 		return soap.EndpointReference{Address: r.base + r.path}
+	}
+	if r.gt42 {
+		return wsdl.Endpoint42(r.base+r.path, r.resourceID)
 	}
 	return wsdl.Endpoint(r.base+r.path, r.resourceID)
 }
@@ -49,6 +57,9 @@ func (c *Container) ServeHTTP(w http.ResponseWriter, request *http.Request) {
 	case wsdl.FactoryPath:
 		service = wsdl.ManagedJobFactoryService
 	case wsdl.ExecutableJobPath, wsdl.MultiJobPath:
+		if r.gt42 = c.config.GT42; r.gt42 {
+			service = wsdl.ManagedJob42Service
+		}
 	default:
 		http.Error(w, "no such service; jobs are submitted to "+wsdl.FactoryPath, http.StatusNotFound)
 		return
@@ -58,6 +69,9 @@ func (c *Container) ServeHTTP(w http.ResponseWriter, request *http.Request) {
 		serveWSDL(w, service, r.base+r.path)
 	case http.MethodPost:
 		response, err := c.serve(&r, request)
+		if err == nil && c.guard != nil {
+			err = response.Sign(c.guard.signer, time.Now())
+		}
 		if err != nil {
 			soap.NewEnvelope(r.replyHeaders(soap.FaultAction), soap.FaultFor(err).Element()).Respond(w, http.StatusInternalServerError)
 			return
@@ -94,18 +108,38 @@ func (c *Container) serve(r *call, request *http.Request) (*soap.Envelope, error
 	if err := r.read(request); err != nil {
 		return nil, err
 	}
+	if c.guard != nil {
+		if err := c.guard.authenticate(r); err != nil {
+			c.report(Event{Kind: Refused, Detail: err.Error()})
+			return nil, &soap.Fault{Code: "Server.userException", Reason: "authentication failed: " + err.Error()}
+		}
+	}
 	var operation string
 	var handle func(call) (*soap.Envelope, error)
 	name := soap.NameOf(r.envelope.Payload())
-	switch onFactory := r.path == wsdl.FactoryPath; {
+	onFactory := r.path == wsdl.FactoryPath
+	switch on40 := !onFactory && !r.gt42; {
 	case onFactory && name == wsdl.CreateManagedJobOperation.Input.Name():
 		operation, handle = "createManagedJob", c.create
-	case !onFactory && name == wsdl.DestroyOperation.Input.Name():
+	case on40 && name == wsdl.DestroyOperation.Input.Name():
 		operation, handle = "destroy", c.destroy
-	case !onFactory && name == wsdl.GetResourcePropertyOperation.Input.Name():
+	case on40 && name == wsdl.GetResourcePropertyOperation.Input.Name():
 		operation, handle = "getResourceProperty", c.getProperty
+	case on40 && name == wsdl.SubscribeOperation.Input.Name():
+		operation, handle = "subscribe", c.subscribe
+	case r.gt42 && name == wsdl.TerminateOperation.Input.Name():
+		handle = c.terminate
+	case r.gt42 && name == wsdl.GetResourceProperty42Operation.Input.Name():
+		handle = c.getProperty42
 	default:
 		return nil, soap.Errorf(r.envelope.Payload(), "the mock's %s has no operation %s", r.path, name)
+	}
+
+	if onFactory && r.limited {
+		return nil, c.refuse(*r, errors.New("a limited proxy may start no job"))
+	}
+	if c.config.GT42 {
+		return handle(*r)
 	}
 
 	// Heimdall should know of the jobs that have ended before it decides.
@@ -117,7 +151,10 @@ func (c *Container) serve(r *call, request *http.Request) (*soap.Envelope, error
 }
 
 func (r *call) read(request *http.Request) (err error) {
-	resourceID := wsdl.ResourceIDElement
+	resourceID, version := wsdl.ResourceIDElement, soap.Addressing2004
+	if r.gt42 {
+		resourceID, version = wsdl.ResourceID42Element, soap.Addressing2005
+	}
 	r.envelope, err = soap.Read(request.Body, soap.ReadOptions{
 		ContentType: request.Header.Get("Content-Type"),
 		Understood:  []soap.Name{soap.SecurityHeader, resourceID.Name()},
@@ -131,8 +168,8 @@ func (r *call) read(request *http.Request) (err error) {
 	if r.caller == "" {
 		r.caller = anonymous
 	}
-	if r.envelope.Addressing().To == "" {
-		return &soap.Fault{Code: soap.CodeClient, Reason: "the header wsa:To (WS-Addressing 2004/03) is missing, and the callout needs it"}
+	if headers := r.envelope.Addressing(); headers.To == "" || headers.Version != version {
+		return &soap.Fault{Code: soap.CodeClient, Reason: "the header wsa:To is missing; GT 4.0 needs that of WS-Addressing 2004/03, and 4.2 that of 2005/08"}
 	}
 	header, err := r.envelope.Header(resourceID.Name())
 	if header != nil {

@@ -19,6 +19,11 @@ func (a *Adapter) Destroy(ctx context.Context, container string, job xspl.Event)
 	if localID(job) == "" {
 		return pdp.Unsupported, "the job has no ResourceID: the callout does not carry one, and the container sent no JobSubmission event"
 	}
+	if ended, err := w.concludeEnded(ctx, localID(job)); err != nil {
+		return pdp.Retrying, err.Error()
+	} else if ended {
+		return pdp.Done, "the job had ended already"
+	}
 	switch err := w.gram.destroy(ctx, job); {
 	case err == nil:
 		return pdp.Done, "destroyed"

@@ -137,7 +137,7 @@ func (w *watcher) unanswered(j *followed, err error, now time.Time, grace time.D
 			j.settled = true
 			w.warn(slog.LevelError, "the container does not let Heimdall ask about a job; it counts as open until the container reports its end", j, err)
 		}
-	case w.gram.Reconcile && !j.settled:
+	case w.awaited && !j.settled:
 		w.warn(slog.LevelWarn, "the container does not answer; after an outage its jobs are not re-evaluated until it does", j, err)
 	default:
 		w.warn(slog.LevelWarn, "the container does not answer", j, err)

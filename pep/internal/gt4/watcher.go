@@ -32,7 +32,7 @@ type watcher struct {
 	poll time.Duration
 	// stale means that jobs may have opened or ended since they were listed.
 	stale atomic.Bool
-	// Only run's goroutine uses these.
+	// Only run's goroutine sets these, and never while a visit is under way.
 	awaited       bool
 	asked, listed time.Time
 
@@ -76,7 +76,7 @@ func (w *watcher) run(ctx context.Context) {
 
 // pass does what is due. Its errors are the PDP's.
 func (w *watcher) pass(ctx context.Context) error {
-	if w.gram.Reconcile && time.Since(w.asked) >= min(statusInterval, w.poll) {
+	if w.follows() && time.Since(w.asked) >= min(statusInterval, w.poll) {
 		status, err := w.pdp.Status(ctx)
 		if err != nil {
 			return err
@@ -168,6 +168,19 @@ func (w *watcher) awaitsCreation(ctx context.Context, id string) bool {
 	defer w.mu.Unlock()
 	j := w.jobs[id]
 	return j != nil && j.awaitsCreation(time.Now())
+}
+
+// concludeEnded records the end of a job that is known to have one, without
+// waiting further, and reports whether there was one.
+func (w *watcher) concludeEnded(ctx context.Context, id string) (bool, error) {
+	w.mu.Lock()
+	j := w.jobs[id]
+	ended := j != nil && j.end != nil
+	w.mu.Unlock()
+	if !ended {
+		return false, nil
+	}
+	return true, w.record(ctx, *j.end)
 }
 
 func (w *watcher) notified(ctx context.Context, n notice) error {

@@ -49,13 +49,18 @@ func Run(ctx context.Context, out io.Writer) (err error) {
 	defer func() { _ = listener.Close() }()
 	containerURL := "http://" + listener.Addr().String()
 
+	security, user, err := issueCredentials(dir)
+	if err != nil {
+		return fmt.Errorf("make throw-away credentials: %w", err)
+	}
+	user.URL = containerURL
 	server, err := startServer(ctx, dir, containerURL)
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, server.stop()) }()
 	events := make(chan mockgram.Event, 100) // more than the story has
-	container, err := mockgram.New(mockgram.Config{Heimdall: server.url, Token: server.token, Notify: func(e mockgram.Event) { events <- e }})
+	container, err := mockgram.New(mockgram.Config{Heimdall: server.url, Security: security, Notify: func(e mockgram.Event) { events <- e }})
 	if err != nil {
 		return err
 	}
@@ -63,12 +68,12 @@ func Run(ctx context.Context, out io.Writer) (err error) {
 	go func() { _ = front.Serve(listener) }()
 	defer func() { err = errors.Join(err, container.Close(), front.Close()) }()
 
-	s := story{out, time.Now(), server, mockgram.Client{URL: containerURL, User: alice}, events}
+	s := story{out, time.Now(), server, user, events}
 	s.printf("Heimdall is at %s, and a mock GT4 container at %s.\nThe policy, quota.xspl:\n\n", server.url, containerURL)
 	for line := range strings.Lines(quota) {
 		s.printf("%s\n", strings.TrimRight("    "+line, " \n"))
 	}
-	s.printf("\nThe user is %s.\n\n", alice)
+	s.printf("\nThe user is %s. Each SOAP call and answer is signed with a throw-away\ncredential; Heimdall destroys a job with the proxy that its owner delegated.\n\n", alice)
 	return s.tell(ctx)
 }
 

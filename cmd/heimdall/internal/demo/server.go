@@ -4,7 +4,6 @@ import (
 	"bufio"
 	"bytes"
 	"context"
-	"crypto/rand"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -36,11 +35,15 @@ type server struct {
 const configuration = `data = "data"
 policies = "."
 listen = "127.0.0.1:0"
+certificate = "heimdall.pem"
+key = "heimdall.pem"
+ca_dir = "certificates"
 
 [[container]]
 name = "gram"
 url = %q
-token_file = "gram.token"
+dn = %q
+proxy_dir = "proxies"
 `
 
 var (
@@ -49,8 +52,8 @@ var (
 )
 
 func startServer(ctx context.Context, dir, containerURL string) (*server, error) {
-	s := &server{token: rand.Text(), destroyed: make(chan string, 10), listening: make(chan string, 1)}
-	for name, text := range map[string]string{"quota.xspl": quota, "gram.token": s.token, "heimdall.toml": fmt.Sprintf(configuration, containerURL)} {
+	s := &server{destroyed: make(chan string, 10), listening: make(chan string, 1)}
+	for name, text := range map[string]string{"quota.xspl": quota, "heimdall.toml": fmt.Sprintf(configuration, containerURL, containerDN)} {
 		if err := os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600); err != nil {
 			return nil, err
 		}
@@ -73,7 +76,11 @@ func startServer(ctx context.Context, dir, containerURL string) (*server, error)
 	if address == "" {
 		return nil, errors.Join(errors.New("the server did not start"), err, s.stop())
 	}
-	s.url = "http://" + address
+	token, err := os.ReadFile(filepath.Join(dir, "data", "admin.token"))
+	if err != nil {
+		return nil, errors.Join(err, s.stop())
+	}
+	s.url, s.token = "http://"+address, strings.TrimSpace(string(token))
 	return s, nil
 }
 
