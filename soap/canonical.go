@@ -138,8 +138,13 @@ var (
 // escape replaces what XML cannot hold as [Envelope.Bytes] does, so that what
 // is signed is what is sent.
 func (c *canonicalizer) escape(text string, escapes *[utf8.RuneSelf]string) {
+	plain := 0
+	for plain < len(text) && text[plain] >= ' ' && text[plain] < utf8.RuneSelf && escapes[text[plain]] == "" {
+		plain++
+	}
+	c.out = append(c.out, text[:plain]...)
 	out := c.out
-	for _, r := range text {
+	for _, r := range text[plain:] {
 		switch {
 		case r < utf8.RuneSelf && escapes[r] != "":
 			out = append(out, escapes[r]...)

@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"slices"
 	"strconv"
+	"sync"
 
 	"github.com/beevik/etree"
 )
@@ -18,6 +19,14 @@ const (
 )
 
 var env = Namespace{"soapenv", "http://schemas.xmlsoap.org/soap/envelope/"}
+
+var buffers = sync.Pool{New: func() any { return new(bytes.Buffer) }}
+
+func borrowBuffer() *bytes.Buffer {
+	b := buffers.Get().(*bytes.Buffer)
+	b.Reset()
+	return b
+}
 
 // Envelope is a message whose Body holds exactly one element, its payload.
 type Envelope struct {
@@ -50,12 +59,13 @@ type ReadOptions struct {
 // Read reads one message. [FaultFor] turns its errors into the faults that
 // SOAP prescribes.
 func Read(r io.Reader, options ReadOptions) (*Envelope, error) {
-	data, err := io.ReadAll(io.LimitReader(r, maxBytes+1))
-	if err != nil {
+	data := borrowBuffer()
+	defer buffers.Put(data)
+	if _, err := data.ReadFrom(io.LimitReader(r, maxBytes+1)); err != nil {
 		return nil, malformed("the message could not be read: %v", err)
 	}
 	_, parameters, _ := mime.ParseMediaType(options.ContentType) // a bad type just names no charset
-	root, err := parse(data, parameters["charset"])
+	root, err := parse(data.Bytes(), parameters["charset"])
 	if err != nil {
 		return nil, err
 	}
@@ -170,16 +180,23 @@ func (e *Envelope) needHeader() *etree.Element {
 // Bytes returns the message in UTF-8. A character that XML cannot hold
 // becomes U+FFFD; all others are read back as they are.
 func (e *Envelope) Bytes() []byte {
-	var b bytes.Buffer
+	b := borrowBuffer()
+	defer buffers.Put(b)
+	return bytes.Clone(e.write(b))
+}
+
+func (e *Envelope) write(b *bytes.Buffer) []byte {
 	// Only the canonical forms escape CR, and tabs and newlines in attributes.
-	e.root.WriteTo(&b, &etree.WriteSettings{CanonicalText: true, CanonicalAttrVal: true})
+	e.root.WriteTo(b, &etree.WriteSettings{CanonicalText: true, CanonicalAttrVal: true})
 	return b.Bytes()
 }
 
 // Respond sends the message as an HTTP response. SOAP asks for status 500
 // with a fault.
 func (e *Envelope) Respond(w http.ResponseWriter, httpStatus int) {
-	data := e.Bytes()
+	b := borrowBuffer()
+	defer buffers.Put(b)
+	data := e.write(b)
 	w.Header().Set("Content-Type", contentType)
 	w.Header().Set("Content-Length", strconv.Itoa(len(data)))
 	w.WriteHeader(httpStatus)

@@ -40,7 +40,9 @@ func (ns Namespace) New(local string) *etree.Element {
 // Add appends a new child to parent and returns it.
 func (ns Namespace) Add(parent *etree.Element, local string) *etree.Element {
 	if uri, _ := lookUp(parent, ns.Prefix); uri == ns.URI {
-		return parent.CreateElement(ns.Prefix + ":" + local)
+		el := parent.CreateElement(local)
+		el.Space = ns.Prefix
+		return el
 	}
 	el := ns.New(local)
 	parent.AddChild(el)
@@ -180,9 +182,13 @@ func lookUp(el *etree.Element, prefix string) (uri string, bound bool) {
 	if prefix == "xml" {
 		return "http://www.w3.org/XML/1998/namespace", true
 	}
+	space, key := "xmlns", prefix
+	if prefix == "" {
+		space, key = "", "xmlns"
+	}
 	for ; el != nil; el = el.Parent() {
-		for _, a := range el.Attr {
-			if p, ok := declared(a); ok && p == prefix {
+		for i := range el.Attr {
+			if a := &el.Attr[i]; a.Key == key && a.Space == space {
 				return a.Value, a.Value != "" || prefix == ""
 			}
 		}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -39,29 +40,44 @@ func parse(data []byte, charset string) (*etree.Element, error) {
 	if at := firstInvalid(text); at >= 0 {
 		return nil, malformed("%s: the byte 0x%02X is not UTF-8; declare the encoding in <?xml … ?>", place(text, at), text[at])
 	}
-	decoder := xml.NewDecoder(bytes.NewReader(text))
-	decoder.CharsetReader = func(_ string, decoded io.Reader) (io.Reader, error) { return decoded, nil }
+	return build(text, (*treeBuilder).takePlain)
+}
 
+// build gives encoding/xml each token that the shortcut leaves alone.
+func build(text []byte, shortcut func(*treeBuilder, []byte) (int, error)) (*etree.Element, error) {
 	var tree treeBuilder
-	for {
-		start := int(decoder.InputOffset())
-		token, err := decoder.RawToken()
-		if errors.Is(err, io.EOF) {
-			return tree.finish(text)
+	for at := 0; at < len(text); {
+		size, err := shortcut(&tree, text[at:])
+		if size == 0 {
+			size, err = tree.takeAny(text[at:])
 		}
 		if syntax, ok := errors.AsType[*xml.SyntaxError](err); ok {
-			return nil, malformed("%s: not well-formed XML: %s", place(text, int(decoder.InputOffset())), syntax.Msg)
-		}
-		if tag, ok := token.(xml.StartElement); ok {
-			token, err = normalizeAttributes(tag, text[start:decoder.InputOffset()])
-		}
-		if err == nil {
-			err = tree.take(token)
+			return nil, malformed("%s: not well-formed XML: %s", place(text, at+size), syntax.Msg)
 		}
 		if err != nil {
-			return nil, malformed("%s: %v", place(text, start), err)
+			return nil, malformed("%s: %v", place(text, at), err)
 		}
+		at += size
 	}
+	return tree.finish(text)
+}
+
+// takeAny takes the token at the start of text, and returns its size.
+func (b *treeBuilder) takeAny(text []byte) (int, error) {
+	decoder := xml.NewDecoder(bytes.NewReader(text))
+	decoder.CharsetReader = func(_ string, decoded io.Reader) (io.Reader, error) { return decoded, nil }
+	token, err := decoder.RawToken()
+	size := int(decoder.InputOffset())
+	if tag, ok := token.(xml.StartElement); ok {
+		token, err = normalizeAttributes(tag, text[:size])
+	}
+	if err == nil {
+		err = b.take(token)
+	}
+	if _, isTag := token.(xml.StartElement); isTag && err == nil && text[size-2] == '/' {
+		b.end()
+	}
+	return size, err
 }
 
 var spacesForBreaks = strings.NewReplacer("\r\n", " ", "\r", " ", "\n", " ", "\t", " ")
@@ -81,12 +97,15 @@ func normalizeAttributes(tag xml.StartElement, source []byte) (xml.Token, error)
 type treeBuilder struct {
 	root, open      *etree.Element
 	depth, elements int
+	attributes      []rawAttribute // of the tag that is being read
 }
+
+type rawAttribute struct{ name, value string }
 
 func (b *treeBuilder) take(token xml.Token) error {
 	switch token := token.(type) {
 	case xml.StartElement:
-		return b.start(token)
+		return b.takeStart(token)
 	case xml.EndElement:
 		if b.open == nil {
 			return fmt.Errorf("</%s> closes nothing", spelling(token.Name))
@@ -94,8 +113,7 @@ func (b *treeBuilder) take(token xml.Token) error {
 		if spelling(token.Name) != b.open.FullTag() {
 			return fmt.Errorf("<%s> is closed by </%s>", b.open.FullTag(), spelling(token.Name))
 		}
-		b.open = b.open.Parent()
-		b.depth--
+		b.end()
 	case xml.CharData:
 		if b.open == nil && Trim(string(token)) != "" {
 			return errors.New("not XML: there is text outside the root element")
@@ -113,8 +131,27 @@ func (b *treeBuilder) take(token xml.Token) error {
 	return nil
 }
 
-func (b *treeBuilder) start(token xml.StartElement) error {
-	tag := spelling(token.Name)
+func (b *treeBuilder) takeStart(token xml.StartElement) error {
+	b.attributes = b.attributes[:0]
+	if strings.Contains(token.Name.Local, ":") {
+		return fmt.Errorf("%s is not a qualified name", spelling(token.Name))
+	}
+	for _, a := range token.Attr {
+		if strings.Contains(a.Name.Local, ":") {
+			return fmt.Errorf("%s is not a qualified name", spelling(a.Name))
+		}
+		b.attributes = append(b.attributes, rawAttribute{spelling(a.Name), a.Value})
+	}
+	return b.start(spelling(token.Name))
+}
+
+func (b *treeBuilder) end() {
+	b.open = b.open.Parent()
+	b.depth--
+}
+
+// start opens an element that has b.attributes.
+func (b *treeBuilder) start(tag string) error {
 	b.depth++
 	b.elements++
 	switch {
@@ -124,10 +161,8 @@ func (b *treeBuilder) start(token xml.StartElement) error {
 		return fmt.Errorf("elements nest deeper than %d levels", maxDepth)
 	case b.elements > maxElements:
 		return fmt.Errorf("the document has more than %d elements", maxElements)
-	case len(token.Attr) > maxAttributes:
+	case len(b.attributes) > maxAttributes:
 		return fmt.Errorf("<%s> has more than %d attributes", tag, maxAttributes)
-	case strings.Contains(token.Name.Local, ":"):
-		return fmt.Errorf("%s is not a qualified name", tag)
 	}
 	el := etree.NewElement(tag)
 	if b.open == nil {
@@ -136,12 +171,10 @@ func (b *treeBuilder) start(token xml.StartElement) error {
 		b.open.AddChild(el)
 	}
 	b.open = el
-	for i, a := range token.Attr {
-		if strings.Contains(a.Name.Local, ":") {
-			return fmt.Errorf("%s is not a qualified name", spelling(a.Name))
-		}
-		if el.CreateAttr(spelling(a.Name), a.Value); len(el.Attr) <= i {
-			return fmt.Errorf("<%s> has the attribute %s twice", tag, spelling(a.Name))
+	el.Attr = slices.Grow(el.Attr, len(b.attributes))
+	for i, a := range b.attributes {
+		if el.CreateAttr(a.name, a.value); len(el.Attr) <= i {
+			return fmt.Errorf("<%s> has the attribute %s twice", tag, a.name)
 		}
 	}
 	return checkPrefixes(el)
