@@ -15,8 +15,8 @@ import (
 	"github.com/heimdall-pdp/heimdall/soap/gsi"
 )
 
-func evaluation(user, action string, dryRun bool) string {
-	return fmt.Sprintf(`{"subject":{"type":"user","id":%q},"action":{"name":%q},"resource":{"type":"ce","id":"ce"},"context":{"dry_run":%t}}`, user, action, dryRun)
+func evaluation(user string, dryRun bool) string {
+	return fmt.Sprintf(`{"subject":{"type":"user","id":%q},"action":{"name":"read"},"resource":{"type":"ce","id":"ce"},"context":{"dry_run":%t}}`, user, dryRun)
 }
 
 func xacmlRequest(user string) string {
@@ -59,8 +59,8 @@ func TestViewersRecordNothing(t *testing.T) {
 	f := newGrid(t, caller.Config{})
 	f.want(request("POST /xacml", "viewer", xacmlRequest("u")), 403, "may record nothing")
 	f.want(request("POST /xacml", "viewer", enveloped(xacmlRequest("u"))), 403, "Client</faultcode><faultstring>viewer has the role")
-	f.want(request("POST /access/v1/evaluation", "viewer", evaluation("u", "read", false)), 403, "may record nothing")
-	f.want(request("POST /access/v1/evaluations", "viewer", evaluation("u", "read", false)), 403, "may record nothing")
+	f.want(request("POST /access/v1/evaluation", "viewer", evaluation("u", false)), 403, "may record nothing")
+	f.want(request("POST /access/v1/evaluations", "viewer", evaluation("u", false)), 403, "may record nothing")
 	f.want(overTLS(people().olga, request("POST /v1/events", "", submission)), 403, "operators has the role viewer")
 	for _, line := range []string{callout, jobEvents, notify} {
 		f.want(from(untrusted, request(line, "", sign(message(t, "submission.xml"), people().olga))), 403, "operators has the role viewer")
@@ -68,7 +68,7 @@ func TestViewersRecordNothing(t *testing.T) {
 	}
 	f.wantSources()
 	f.want(request("GET /.well-known/authzen-configuration", "viewer", ""), 200, "access_evaluation_endpoint")
-	f.want(overTLS(people().olga, request("POST /access/v1/evaluation", "", evaluation("u", "read", true))), 200, `"decision":true`)
+	f.want(overTLS(people().olga, request("POST /access/v1/evaluation", "", evaluation("u", true))), 200, `"decision":true`)
 	f.wantSources("operators")
 }
 
@@ -209,7 +209,7 @@ func TestEachPersonHasOneNameOnEveryRoute(t *testing.T) {
 	} {
 		f.inputs = nil
 		f.want(request("POST /v1/events", "gram", `{"action":"read","author":{"name":"`+given+`"}}`), 200, "ALLOW")
-		f.want(request("POST /access/v1/evaluation", "gram", evaluation(given, "read", false)), 200, "true")
+		f.want(request("POST /access/v1/evaluation", "gram", evaluation(given, false)), 200, "true")
 		f.want(request("POST /xacml", "gram", xacmlRequest(given)), 200, "Permit")
 		f.want(request(callout, "gram", strings.Replace(message(t, "callout.xml"), "/O=Test/CN=Zoë", given, 1)), 200, ">"+given+"<")
 		for i, in := range f.inputs {
@@ -229,7 +229,7 @@ func TestAnswersDoNotNameTheServersFiles(t *testing.T) {
 		f.err = cause
 		for line, body := range map[string]string{
 			callout: message(t, "callout.xml"), jobEvents: message(t, "submission.xml"), "POST /xacml": xacmlRequest("u"),
-			"POST /v1/events": submission, "POST /access/v1/evaluation": evaluation("u", "read", false),
+			"POST /v1/events": submission, "POST /access/v1/evaluation": evaluation("u", false),
 		} {
 			for _, token := range []string{"gram", "lenient"} {
 				w := httptest.NewRecorder()
