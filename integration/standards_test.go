@@ -114,3 +114,11 @@ func TestStandardsFollowSettingsAndRoles(t *testing.T) {
 	s.As(lenient).Do(xacmlPath, action("divide")).Want(200, `"Permit".*INDETERMINATE`)
 	s.Do(xacmlPath, strings.Replace(submission, "g1", "unfunded", 1)).Want(200, `"Deny".*unfunded`)
 }
+
+func TestStandardsBatchSeesItsOwnDecisions(t *testing.T) {
+	s := rig.Serve(t, capOf(1))
+	const twice = `,"evaluations":[{},{}]`
+	wantAuthZEN(t, s.Client, evaluationPath+"s", evaluationOf("Submit_Job", twice+`,"context":{"dry_run":true}`), 200, `"decision":true.*"decision":true`)
+	wantAuthZEN(t, s.Client, evaluationPath+"s", evaluationOf("Submit_Job", twice), 200, `"decision":true.*"decision":false`)
+	s.WantCounts(rig.Counts{Events: 2, OpenJobs: 1})
+}
