@@ -75,6 +75,11 @@ const (
 
 // Proxy makes a proxy of the credential that lasts twelve hours.
 func (c Credential) Proxy(kind ProxyKind) (Credential, error) {
+	return c.ProxyFor(kind, proxyLifetime)
+}
+
+// ProxyFor makes a proxy with a lifetime of the caller's choice.
+func (c Credential) ProxyFor(kind ProxyKind, life time.Duration) (Credential, error) {
 	issuer, err := decodeName(c.Chain[0].RawSubject)
 	if err != nil {
 		return Credential{}, fmt.Errorf("make proxy: %w", err)
@@ -106,7 +111,7 @@ func (c Credential) Proxy(kind ProxyKind) (Credential, error) {
 		}
 		template.ExtraExtensions = []pkix.Extension{{Id: id, Critical: true, Value: info}}
 	}
-	proxy, err := c.certify(issuer.String()+"/CN="+cn, proxyLifetime, template)
+	proxy, err := c.certify(issuer.String()+"/CN="+cn, life, template)
 	if err != nil {
 		return Credential{}, err
 	}

@@ -31,17 +31,17 @@ func TestGridProxyInit(t *testing.T) {
 	trust := must(OpenTrust(filepath.Join(dir, "ca"), TrustOptions{}))
 	// With -verify, Globus checks our directory's hashes and signing policy too.
 	for flags, want := range map[string]Identity{
-		"-verify": {}, "-draft": {}, "-old": {}, "-path-length 0": {}, "-draft -path-length 0": {},
+		"-verify": {}, "-draft": {}, "-old": {}, "-path-length 3": {}, "-draft -path-length 3": {},
 		"-limited": {Limited: true}, "-old -limited": {Limited: true}, "-draft -limited": {Limited: true},
 		"-independent": {Independent: true},
 	} {
-		run(t, dir, "grid-proxy-init -certdir ca -cert cert -key key -out proxy "+flags)
+		run(t, dir, "grid-proxy-init -certdir ca -cert cert -key key -bits 1024 -out proxy "+flags)
 		proxy := must(LoadCredential(filepath.Join(dir, "proxy"), ""))
 		want.DN, want.Proxy, want.NotAfter = aliceDN, true, proxy.Chain[0].NotAfter
 		if got, err := trust.Verify(proxy.Chain, time.Now()); got != want {
 			t.Errorf("%s: got %+v, %v, want %+v", flags, got, err, want)
 		}
-		if strings.Contains(flags, "-path-length") && must(newLink(proxy.Chain[0])).proxy.below != 0 {
+		if strings.Contains(flags, "-path-length") && must(newLink(proxy.Chain[0])).proxy.below != 3 {
 			t.Errorf("%s: the path length was not read", flags)
 		}
 	}
