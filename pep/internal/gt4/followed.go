@@ -58,6 +58,9 @@ func (j *followed) observe(found wsdl.StateChange, now, endedAt time.Time, grace
 		}
 		j.end, j.due, j.settled = j.fact(xspl.JobConcluded, endedAt, fields...), now.Add(grace), false
 	}
+	if outcome != "" && now.Add(grace).Before(j.due) {
+		j.due = now.Add(grace) // a poll was just ahead of the notification
+	}
 	if j.end != nil {
 		return nil
 	}
