@@ -36,6 +36,7 @@ var rows = []row{
 	{"durable", durableRow},
 	{"events", eventsRow},
 	{"callout", calloutRow},
+	{"signed", signedRow},
 	{"replay", replayRow},
 	{"heap", heapRow},
 	{"startup", startupRow},

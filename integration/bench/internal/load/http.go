@@ -36,10 +36,14 @@ func Dial(address netip.AddrPort) (*Conn, error) {
 	return &Conn{Conn: conn, reader: bufio.NewReader(conn)}, conn.SetDeadline(time.Now().Add(lifetime))
 }
 
-// Post returns the bytes of a request.
+// Post returns the bytes of a request. The token may be empty.
 func Post(path, contentType, token string, body []byte) []byte {
-	return fmt.Appendf(nil, "POST %s HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer %s\r\nContent-Type: %s\r\nContent-Length: %d\r\n\r\n%s",
-		path, token, contentType, len(body), body)
+	authorization := ""
+	if token != "" {
+		authorization = "Authorization: Bearer " + token + "\r\n"
+	}
+	return fmt.Appendf(nil, "POST %s HTTP/1.1\r\nHost: localhost\r\n%sContent-Type: %s\r\nContent-Length: %d\r\n\r\n%s",
+		path, authorization, contentType, len(body), body)
 }
 
 // Do sends a request and returns the body of its 200, which the next call overwrites.

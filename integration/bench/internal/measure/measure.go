@@ -60,22 +60,40 @@ func Median[S any, T ~float64](samples []S, figure func(S) T) T {
 // that it set off has ended. Profiles label f with part=timed.
 func CPU(f func() error) (Seconds, error) {
 	finishCollection()
-	before, err := cpuClock()
+	before, err := cpuClock(unix.CLOCK_PROCESS_CPUTIME_ID)
 	if err != nil {
 		return 0, err
 	}
 	pprof.Do(context.Background(), pprof.Labels("part", "timed"), func(context.Context) { err = f() })
 	finishCollection()
-	after, clockErr := cpuClock()
+	after, clockErr := cpuClock(unix.CLOCK_PROCESS_CPUTIME_ID)
+	return Seconds((after - before).Seconds()), errors.Join(err, clockErr)
+}
+
+// ProcessCPU returns the CPU time that other processes take while f runs. It needs Linux.
+func ProcessCPU(pids []int, f func() error) (Seconds, error) {
+	read := func() (sum time.Duration, err error) {
+		for _, pid := range pids {
+			used, clockErr := cpuClock(int32(^pid<<3 | 2)) // as clock_getcpuclockid(3) makes it
+			sum, err = sum+used, errors.Join(err, clockErr)
+		}
+		return sum, err
+	}
+	before, err := read()
+	if err != nil {
+		return 0, err
+	}
+	err = f()
+	after, clockErr := read()
 	return Seconds((after - before).Seconds()), errors.Join(err, clockErr)
 }
 
 // finishCollection relies on the runtime, which lets marking end before it turns the collector off.
 func finishCollection() { debug.SetGCPercent(debug.SetGCPercent(-1)) }
 
-func cpuClock() (time.Duration, error) {
+func cpuClock(id int32) (time.Duration, error) {
 	var now unix.Timespec
-	err := unix.ClockGettime(unix.CLOCK_PROCESS_CPUTIME_ID, &now)
+	err := unix.ClockGettime(id, &now)
 	return time.Duration(now.Nano()), err
 }
 

@@ -2,6 +2,7 @@ package product
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -35,16 +36,17 @@ type Server struct {
 	Token   string
 	// Stop ends the process and waits for it.
 	Stop func()
+	pid  int
 }
 
-// Serve runs heimdall serve, with its default settings, on a new store in dir.
-func (b Binary) Serve(ctx context.Context, dir string, c workload.Case) (Server, error) {
+// Serve runs heimdall serve, with its default settings but for flags, on a new store in dir.
+func (b Binary) Serve(ctx context.Context, dir string, c workload.Case, flags ...string) (Server, error) {
 	policies, err := WritePolicy(dir, c)
 	if err != nil {
 		return Server{}, err
 	}
 	data := filepath.Join(dir, "data")
-	s, err := start(ctx, dir, string(b), "serve", "--data", data, "--policies", policies, "--listen", anyPort)
+	s, err := start(ctx, dir, string(b), append([]string{"serve", "--data", data, "--policies", policies, "--listen", anyPort}, flags...)...)
 	if err != nil {
 		return s, err
 	}
@@ -53,6 +55,25 @@ func (b Binary) Serve(ctx context.Context, dir string, c workload.Case) (Server,
 		s.Stop()
 	}
 	return s, err
+}
+
+// Processes returns the ids of heimdall serve and of its PDP.
+func (s Server) Processes(ctx context.Context) ([]int, error) {
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://"+s.Address.String()+"/v1/status", nil)
+	if err != nil {
+		return nil, err
+	}
+	request.Header.Set("Authorization", "Bearer "+s.Token)
+	response, err := http.DefaultClient.Do(request)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = response.Body.Close() }()
+	var status struct{ PDPPid int }
+	if err := json.NewDecoder(response.Body).Decode(&status); err != nil || status.PDPPid <= 0 {
+		return nil, errors.Join(fmt.Errorf("/v1/status answered %s, and names no PDP", response.Status), err)
+	}
+	return []int{s.pid, status.PDPPid}, nil
 }
 
 // StartEmpty runs this program again, as a server whose handler does nothing.
@@ -93,6 +114,7 @@ func start(ctx context.Context, dir, program string, args ...string) (Server, er
 	go func() { _ = cmd.Wait(); close(exited) }()
 	s := Server{Stop: func() { cancel(); <-exited }}
 	if err = errors.Join(err, log.Close()); err == nil {
+		s.pid = cmd.Process.Pid
 		s.Address, err = awaitAddress(log.Name(), exited)
 	}
 	if err != nil {
