@@ -96,7 +96,7 @@ func TestXACMLCorpus(t *testing.T) {
 			case row[1] == "syntax-error", row[1] == "either" && strings.Contains(answer.Body, "syntax-error"):
 				want = "Indeterminate syntax-error"
 			case !strings.Contains(request, "action-id"): // well-formed, but an event needs an action
-				want = "Indeterminate missing-attribute"
+				want = "NotApplicable ok"
 			}
 			var got []string
 			for _, outcome := range outcomes.FindAllStringSubmatch(answer.Body, -1) {

@@ -85,7 +85,7 @@ func New(config Config) *Bridge {
 		xacml.Path:              {post: b.serveXACML},
 		authzen.EvaluationPath:  {post: b.guardAuthZEN(authzen.ServeEvaluation)},
 		authzen.EvaluationsPath: {post: b.guardAuthZEN(authzen.ServeEvaluations)},
-		authzen.MetadataPath:    {get: b.guardAuthZEN(serveMetadata)},
+		authzen.MetadataPath:    {get: authzen.ServeMetadata},
 	}
 	return b
 }

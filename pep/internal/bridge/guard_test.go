@@ -40,7 +40,7 @@ func TestEveryRouteKeepsStrangersOut(t *testing.T) {
 		if route.post == nil {
 			line = "GET " + path
 		}
-		if path == "/healthz" || path == "/readyz" {
+		if path == "/healthz" || path == "/readyz" || path == "/.well-known/authzen-configuration" {
 			continue
 		}
 		for _, body := range []string{submission, enveloped(xacmlRequest("u"))} {
@@ -67,7 +67,7 @@ func TestViewersRecordNothing(t *testing.T) {
 		f.want(from(untrusted, request(line, "", sign(message(t, "submission.xml"), people().alice))), 403, "has no role")
 	}
 	f.wantSources()
-	f.want(request("GET /.well-known/authzen-configuration", "viewer", ""), 200, "access_evaluation_endpoint")
+	f.want(request("GET /.well-known/authzen-configuration", "", ""), 200, "access_evaluation_endpoint")
 	f.want(overTLS(people().olga, request("POST /access/v1/evaluation", "", evaluation("u", true))), 200, `"decision":true`)
 	f.wantSources("operators")
 }

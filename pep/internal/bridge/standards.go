@@ -66,9 +66,5 @@ func (b *Bridge) guardAuthZEN(serve func(http.ResponseWriter, *http.Request, exc
 	}
 }
 
-func serveMetadata(w http.ResponseWriter, r *http.Request, _ exchange.Call, _ attributes.Mapping) {
-	authzen.ServeMetadata(w, r)
-}
-
 // writeText sends an error as AuthZEN has them.
 func writeText(w http.ResponseWriter, status int, text string) { http.Error(w, text, status) }

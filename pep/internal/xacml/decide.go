@@ -23,10 +23,9 @@ const (
 type status string
 
 const (
-	statusOK         status = oasis + "1.0:status:ok"
-	missingAttribute status = oasis + "1.0:status:missing-attribute"
-	syntaxError      status = oasis + "1.0:status:syntax-error"
-	processingError  status = oasis + "1.0:status:processing-error"
+	statusOK        status = oasis + "1.0:status:ok"
+	syntaxError     status = oasis + "1.0:status:syntax-error"
+	processingError status = oasis + "1.0:status:processing-error"
 )
 
 // jobID names the advice, and its one attribute, that gives a permitted job's name or ticket.
@@ -82,21 +81,19 @@ func (q question) decide(mapping attributes.Mapping, ask func(pdp.Input) (pdp.An
 	return answered(answer)
 }
 
-// answered says Permit exactly when the history counts the request as
-// permitted. PEPs refuse on any other decision, so a NotApplicable there would
-// charge a user for something that never took place.
+// answered leaves it to the PEP what NotApplicable means, as XACML does.
 func answered(answer pdp.Answer) result {
 	r := result{status: statusOK, message: answer.String()}
+	if answer.Permitted && answer.Job != "" {
+		r.job, r.message = answer.Job, r.message+"; job "+answer.Job
+	}
 	switch {
-	case answer.Permitted:
-		r.decision, r.job = permit, answer.Job
-		if r.job != "" {
-			r.message += "; job " + r.job
-		}
-	case answer.Decision == xspl.Deny:
-		r.decision = deny
 	case answer.Decision == xspl.NotApply:
 		r.decision = notApplicable
+	case answer.Permitted:
+		r.decision = permit
+	case answer.Decision == xspl.Deny:
+		r.decision = deny
 	default:
 		r.decision, r.status = indeterminate, processingError
 	}
@@ -108,7 +105,7 @@ func failed(err error) result {
 	if errors.As(err, new(malformed)) {
 		r.status = syntaxError
 	} else if errors.Is(err, attributes.ErrNoAction) {
-		r.status = missingAttribute
+		r.decision, r.status = notApplicable, statusOK // it is well-formed, but no event
 	}
 	return r
 }

@@ -127,10 +127,10 @@ func TestPermitIsSaidExactlyWhenPermitted(t *testing.T) {
 		"DENY":                    "Deny ok: DENY: a < b",
 		"NOT_APPLY":               "NotApplicable ok: NOT_APPLY: a < b",
 		"INDETERMINATE":           "Indeterminate processing-error: INDETERMINATE: a < b",
-		"permitted NOT_APPLY":     "Permit ok: NOT_APPLY: a < b",
+		"permitted NOT_APPLY":     "NotApplicable ok: NOT_APPLY: a < b",
 		"permitted INDETERMINATE": "Permit ok: INDETERMINATE: a < b",
 		"down":                    "Indeterminate processing-error: the PDP is unavailable",
-		"":                        "Indeterminate missing-attribute: " + attributes.ErrNoAction.Error(),
+		"":                        "NotApplicable ok: " + attributes.ErrNoAction.Error(),
 	} {
 		two, three := request2(action, ""), request3(action, "")
 		for body, syntax := range map[string]string{
