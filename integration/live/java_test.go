@@ -9,7 +9,6 @@ import (
 	"io"
 	"net/http"
 	"net/http/httptest"
-	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
@@ -170,7 +169,10 @@ func TestJavaSenderBelievesOnlyHeimdall(t *testing.T) {
 		t.Errorf("%d jobs are open, want 1: job 2 was to be withdrawn", open)
 	}
 
-	rig.Check(t, os.RemoveAll(filepath.Join(s.Dir, "spool")))
+	// The lost permit must not come back for a job that Heimdall holds to be over.
+	s.configure(s.URL, signedBy("host", "service"))
+	s.run("submit:2", "2 false INDETERMINATE")
+
 	s.configure(s.URL, signedBy("host", "stranger"))
 	s.run("submit:4", "4 false INDETERMINATE[^\n]*not signed")
 }

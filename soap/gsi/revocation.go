@@ -10,7 +10,7 @@ import (
 
 type revocationList struct {
 	file       string                // without its directory, as callers see it in errors
-	signed     *pkix.CertificateList //nolint:staticcheck // its successor cannot read version 1, which grid authorities issue
+	signed     *pkix.CertificateList // its successor cannot read version 1, which grid authorities issue
 	nextUpdate time.Time             // zero if it promises none
 	revoked    map[string]bool       // by serial number
 }
@@ -45,7 +45,7 @@ func checkRevocation(l, issuer *link, lists []*revocationList, at time.Time) err
 	var current bool
 	var doubt error
 	for _, list := range lists {
-		switch err := issuer.CheckCRLSignature(list.signed); { //nolint:staticcheck // see revocationList
+		switch err := issuer.CheckCRLSignature(list.signed); {
 		case err != nil:
 			if doubt == nil {
 				doubt = fmt.Errorf("the CRL %s does not verify with the key of %s: %w", list.file, issuer.subject, err)
