@@ -48,10 +48,10 @@ func TestAKilledPDPIsReplaced(t *testing.T) {
 	old := s.SignalPDP(syscall.SIGKILL)
 	s.Expect("the PDP did not restart")
 
-	const cause = `the PDP is unavailable: start the PDP: .*store`
+	const cause = `the PDP is unavailable; the server's log says why`
 	s.Do("/v1/events", submit("j2")).Want(503, `"decision":"INDETERMINATE","permitted":false.*`+cause)
 	wantRefusal(t, s.Client, callout("createManagedJob"), cause)
-	s.Do("/readyz", "").Want(503, cause)
+	s.Do("/readyz", "").Want(503, "the PDP is unavailable")
 	s.Do("/healthz", "").Want(200, "")
 
 	// In one step, or a PDP might find no store and make one.
