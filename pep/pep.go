@@ -21,7 +21,6 @@ import (
 	"github.com/heimdall-pdp/heimdall/pep/internal/executor"
 	"github.com/heimdall-pdp/heimdall/pep/internal/gt4"
 	"github.com/heimdall-pdp/heimdall/pep/internal/host"
-	"github.com/heimdall-pdp/heimdall/soap/gsi"
 )
 
 // startPatience is how long connections wait for the start to finish. If it
@@ -115,20 +114,19 @@ func ReadPolicies(dir string) ([]pdp.File, error) { return deployer.Read(dir) }
 
 func newAdapter(config Config, s *security, engine *host.Host, log *slog.Logger) *gt4.Adapter {
 	var containers []gt4.Container
+	var relays []string
 	for _, c := range s.callers.All() {
 		if c.Container != nil {
 			containers = append(containers, gt4.Container{
 				Name: c.Name, URL: c.Container, DN: c.DN, Version: c.Version,
 				Subscribe: c.Subscribe, Reconcile: c.Reconcile, ProxyDir: c.ProxyDir,
 			})
+		} else if c.Role.Records() {
+			relays = append(relays, c.Name)
 		}
 	}
-	var own *gsi.Credential
-	if s.credential != nil {
-		own = new(s.credential())
-	}
 	return gt4.NewAdapter(gt4.Config{
-		Containers: containers, Credential: own, Trust: s.trust, SHA1: config.AllowSHA1, UserOf: s.gate.UserOf,
+		Containers: containers, Relays: relays, Credential: s.credential, Trust: s.trust, SHA1: config.AllowSHA1, UserOf: s.gate.UserOf,
 		PublicURL: config.PublicURL, PDP: engine, PollInterval: config.PollInterval, Log: log,
 	})
 }

@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -46,9 +47,12 @@ type PDP interface {
 // Config sets up an [Adapter].
 type Config struct {
 	Containers []Container
+	// Relays are the other callers that may send notifications about their jobs.
+	// Nobody is asked about those jobs.
+	Relays []string
 	// Credential signs the calls for which there is no delegated proxy. Without
 	// either, a call is unsigned.
-	Credential *gsi.Credential
+	Credential func() gsi.Credential
 	// Trust judges replies and delegated proxies.
 	Trust *gsi.Trust
 	// SHA1 signs with SHA-1, and takes replies that are.
@@ -80,7 +84,11 @@ func NewAdapter(config Config) *Adapter {
 		watchers: map[string]*watcher{},
 	}
 	replies := soap.NewVerifier(soap.VerifierOptions{AllowSHA1: config.SHA1, AllowNoTimestamp: true})
-	for _, c := range config.Containers {
+	sources := slices.Clone(config.Containers)
+	for _, name := range config.Relays {
+		sources = append(sources, Container{Name: name})
+	}
+	for _, c := range sources {
 		log := config.Log.With("container", c.Name)
 		a.watchers[c.Name] = newWatcher(&gram{
 			Container: c, config: config, http: a.http, replies: replies,

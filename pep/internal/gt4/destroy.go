@@ -13,7 +13,7 @@ import (
 // Destroy makes one attempt to destroy a job at a configured container, and says how it went.
 func (a *Adapter) Destroy(ctx context.Context, container string, job xspl.Event) (pdp.ActionStatus, string) {
 	w := a.watchers[container]
-	if w == nil {
+	if w == nil || w.gram.URL == nil {
 		return pdp.Unsupported, fmt.Sprintf("no [[container]] is called %q", container)
 	}
 	if localID(job) == "" {

@@ -102,8 +102,14 @@ func TestNotificationsBecomeFacts(t *testing.T) {
 	wantFacts(t, hear(t, "ce", notification("never admitted", wsdl.JobStateDone)))
 	wantFacts(t, hear(t, "other", active, done))
 
+	p := new(oneJob)
+	relay := NewAdapter(Config{Relays: []string{"ce"}, PDP: p})
+	if w := post(relay.ServeNotifications, "ce", nil, active); w.Code != http.StatusAccepted || len(p.facts) != 1 {
+		t.Errorf("a caller that is no container got %d, and the facts are %v", w.Code, p.facts)
+	}
+
 	serve := NewAdapter(Config{Containers: []Container{{Name: "ce"}}}).ServeNotifications
-	wantFault(t, post(serve, "portal", nil, done), soap.CodeClient, "not a [[container]]")
+	wantFault(t, post(serve, "portal", nil, done), soap.CodeClient, "may not send the states")
 	wantFault(t, post(serve, "ce", nil, strings.Replace(done, ">Done<", ">Over<", 1)), soap.CodeClient, `"Over" is not one of`)
 }
 
@@ -200,7 +206,7 @@ func TestOnlyTheContainersSignatureCounts(t *testing.T) {
 		{"/CN=ce", false, true, "no WS-Security signature"},
 		{"/CN=ce", true, false, "no RelatesTo"},
 	} {
-		adapter := answering(t, Config{Credential: &signer, Trust: trust}, test.dn, func(w http.ResponseWriter, request []byte) {
+		adapter := answering(t, Config{Credential: func() gsi.Credential { return signer }, Trust: trust}, test.dn, func(w http.ResponseWriter, request []byte) {
 			var headers soap.Addressing
 			if test.relates {
 				headers.RelatesTo = regexp.MustCompile(`uuid:[-\w]+`).FindString(string(request))

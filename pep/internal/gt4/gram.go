@@ -1,7 +1,6 @@
 package gt4
 
 import (
-	"cmp"
 	"context"
 	"crypto"
 	"errors"
@@ -36,7 +35,11 @@ func (g *gram) speaks42() bool { return g.Version == "4.2" }
 // resource returns the way to a job, as its owner if they have delegated a proxy.
 func (g *gram) resource(job xspl.Event) (soap.Client, soap.EndpointReference) {
 	client := soap.Client{HTTP: g.http}
-	if credential := cmp.Or(g.proxies.of(job.User()), g.config.Credential); credential != nil {
+	credential := g.proxies.of(job.User())
+	if credential == nil && g.config.Credential != nil {
+		credential = new(g.config.Credential())
+	}
+	if credential != nil {
 		client.Signer = &soap.Signer{Chain: credential.Chain, Key: credential.Key}
 		if g.config.SHA1 {
 			client.Signer.Hash = crypto.SHA1

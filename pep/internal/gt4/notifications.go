@@ -14,7 +14,7 @@ type notice struct {
 	wsdl.StateChange
 }
 
-// ServeNotifications takes the states of the calling container's open jobs.
+// ServeNotifications takes the states of the caller's open jobs.
 // Those of other jobs are dropped, as there is nobody to charge them to.
 func (a *Adapter) ServeNotifications(x exchange.SOAP) {
 	if err := a.takeNotifications(x); err != nil {
@@ -27,7 +27,7 @@ func (a *Adapter) ServeNotifications(x exchange.SOAP) {
 func (a *Adapter) takeNotifications(x exchange.SOAP) error {
 	w := a.watchers[x.Source]
 	if w == nil {
-		return soap.Errorf(x.Request.Payload(), "%s is not a [[container]], and only those may send the states of jobs", x.Source)
+		return soap.Errorf(x.Request.Payload(), "%s may not send the states of jobs", x.Source)
 	}
 	notices, err := readNotices(x.Request)
 	if err != nil {
