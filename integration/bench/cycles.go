@@ -68,25 +68,25 @@ func (s *suite) compareCycles(ctx context.Context, name string, cycles int, a, b
 func figure7Row(ctx context.Context, s *suite) error {
 	sizes, auxiliaries := decades(s.maxEvents), []int{0, 500, 1000, 2000, 4000}
 	lines := make([]report.Line, len(auxiliaries))
-	for _, size := range sizes {
-		sides := make([]measure.Sampler[measure.Seconds], len(auxiliaries))
-		var group errgroup.Group
-		for i, auxiliary := range auxiliaries {
-			group.Go(func() (err error) {
-				sides[i], err = cyclesAt(ctx, auxiliary, size)
-				return err
-			})
-		}
-		if err := group.Wait(); err != nil {
+	// All sizes are sampled in turn, or a change in the machine's speed would
+	// look like an effect of the size.
+	sides := make([]measure.Sampler[measure.Seconds], len(auxiliaries)*len(sizes))
+	var group errgroup.Group
+	for i := range sides {
+		group.Go(func() (err error) {
+			sides[i], err = cyclesAt(ctx, auxiliaries[i/len(sizes)], sizes[i%len(sizes)])
 			return err
-		}
-		times, err := measure.Medians(ctx, 3*s.rounds, sides...)
-		if err != nil {
-			return err
-		}
-		for i, t := range times {
-			lines[i].Times = append(lines[i].Times, t)
-		}
+		})
+	}
+	if err := group.Wait(); err != nil {
+		return err
+	}
+	times, err := measure.Medians(ctx, 3*s.rounds, sides...)
+	if err != nil {
+		return err
+	}
+	for i := range lines {
+		lines[i].Times = times[i*len(sizes):][:len(sizes)]
 	}
 	table := s.Table("CPU time of a job cycle under FairUsage, by events in the history", sizeHeader("Instances", sizes)...)
 	for i, auxiliary := range auxiliaries {

@@ -19,7 +19,7 @@ type Line struct {
 func PlotCycles(file string, sizes []int, lines []Line) error {
 	p := plot.New()
 	p.Title.Text = "Job cycle time under FairUsage"
-	p.X.Label.Text, p.Y.Label.Text = "Events in the history", "CPU time of a submission and a conclusion (µs)"
+	p.X.Label.Text, p.Y.Label.Text = "Events in the history", "CPU time (µs)"
 	ticks := make(plot.ConstantTicks, len(sizes))
 	for i, size := range sizes {
 		ticks[i] = plot.Tick{Value: float64(size), Label: Count(size)}
@@ -46,5 +46,6 @@ func PlotCycles(file string, sizes []int, lines []Line) error {
 	p.Y.Min, p.Y.Max = 0, 1.6*p.Y.Max
 	p.X.Min, p.X.Max = p.X.Min/1.3, p.X.Max*1.5
 	p.Legend.Top, p.Legend.Left, p.Legend.XOffs = true, true, 5*vg.Millimeter
+	p.Legend.Padding = vg.Millimeter
 	return p.Save(18*vg.Centimeter, 11*vg.Centimeter, file)
 }
