@@ -222,12 +222,20 @@ func (v *Verifier) checkCoverage(e *Envelope, security securityHeader, s signatu
 		switch parent := part.el.Parent(); {
 		case part.el == e.body:
 		case parent == security.el && part.el != security.signature:
-		case parent == e.header && NameOf(part.el).Space != wsse.URI && NameOf(part.el).Space != wsu.URI:
+		case parent == e.header && !isDisplaced(part.el):
 		default:
 			return refuse(CodeInvalidSecurity, part.el, "this is signed, and is not the Body, a header, or a token or Timestamp in the Security header")
 		}
 	}
 	return nil
+}
+
+// isDisplaced reports whether a header belongs elsewhere in a message. A signer
+// signs the reference properties that others chose, so one of those may have
+// taken the place of its Body or Timestamp.
+func isDisplaced(header *etree.Element) bool {
+	space := NameOf(header).Space
+	return space == env.URI || space == wsse.URI || space == wsu.URI
 }
 
 func unsignedHeader(el *etree.Element) error {

@@ -182,6 +182,20 @@ func TestWhatASenderMustSign(t *testing.T) {
 	wantFault(t, verifierAt(noon, soap.VerifierOptions{}), parameter, soap.CodeInvalidSecurity, "{urn:example}id")
 }
 
+// A container signs, as headers of its notifications, whatever reference
+// properties a subscriber chose.
+func TestASignedHeaderCannotStandInForTheBody(t *testing.T) {
+	chosen := must(soap.ParseXML([]byte(`<s:Body xmlns:s="http://schemas.xmlsoap.org/soap/envelope/"><forged/></s:Body>`)))
+	consumer := soap.EndpointReference{Address: "urn:subscriber", Properties: []*etree.Element{chosen}}
+	d := draft{must(soap.ParseXML([]byte(signed(t, consumer.NewRequest("urn:notify", example.New("notify")), alice(), noon))))}
+	forged, genuine := d.remove("Header/Body"), d.remove("Body")
+	d.find("Header").AddChild(genuine)
+	d.AddChild(forged)
+	var swapped bytes.Buffer
+	d.WriteTo(&swapped, &etree.WriteSettings{})
+	wantFault(t, verifierAt(noon, soap.VerifierOptions{}), swapped.Bytes(), soap.CodeInvalidSecurity, "/Header/Body: this is signed")
+}
+
 func TestAnUnsignedHeaderIsNotGivenOut(t *testing.T) {
 	e := read(t, string(changed(t, false, func(d draft) { d.find("Header").CreateElement("extra") })), secured)
 	must(verifierAt(noon, soap.VerifierOptions{}).Verify(e, anyone))
