@@ -56,7 +56,6 @@ func (m *SAMLQuery) fields() []field {
 
 // SAMLResponse is the type samlp:SAMLResponse.
 type SAMLResponse struct {
-	Any          []*etree.Element
 	Status       SAMLStatus
 	Assertion    *SAMLAssertion
 	ResponseID   string
@@ -68,7 +67,6 @@ type SAMLResponse struct {
 
 func (m *SAMLResponse) fields() []field {
 	return []field{
-		wildcard("http://www.w3.org/2000/09/xmldsig#", &m.Any),
 		element(nsSamlp, "Status", occurs{required: true}, always(&m.Status), structure((*SAMLStatus).fields)),
 		element(nsSaml, "Assertion", occurs{}, pointer(&m.Assertion), structure((*SAMLAssertion).fields)),
 		attribute("ResponseID", occurs{required: true}, always(&m.ResponseID), xsdString),

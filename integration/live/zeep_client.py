@@ -75,8 +75,8 @@ def callout():
     )
     assert reply.InResponseTo == request_id, reply
     if reply.Assertion is None:
-        # Where a schema has an optional xsd:any, zeep gives it the next element, whatever its namespace.
-        return reply.Status.StatusMessage if reply.Status else reply._value_1.findtext("{*}StatusMessage")
+        return reply.Status.StatusMessage
+    assert reply.Status.StatusCode.Value.endswith("Success"), reply
     statement = reply.Assertion.SimpleAuthorizationDecisionStatement
     assert statement.Subject.NameIdentifier._value_1 == ALICE, reply
     return statement.Decision
