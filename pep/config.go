@@ -38,7 +38,7 @@ type Config struct {
 	// Without it no caller is known by a certificate.
 	CADir string
 	// AllowSHA1 accepts SHA-1 in messages and certificates, and signs calls to
-	// GT 4.0 containers with it.
+	// containers with it.
 	AllowSHA1 bool
 	// GridMap is a grid-mapfile, whose accounts stand for their DNs in events.
 	GridMap string

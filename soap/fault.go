@@ -13,7 +13,7 @@ import (
 // as in Server.userException.
 type Code string
 
-// The codes of SOAP 1.1. Only a Server fault may pass if the same message is sent again.
+// The codes of SOAP 1.1. Only a Server fault may pass if the same request is made again.
 const (
 	CodeClient          Code = "Client"
 	CodeServer          Code = "Server"

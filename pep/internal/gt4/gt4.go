@@ -34,15 +34,6 @@ func respondWithFault(x exchange.SOAP, headers soap.Addressing, err error) {
 	x.Respond(soap.NewEnvelope(headers, soap.FaultFor(err).Element()), http.StatusInternalServerError)
 }
 
-// WriteFault answers with a SOAP fault under any HTTP status, such as 401.
-func WriteFault(w http.ResponseWriter, httpStatus int, text string) {
-	fault := soap.Fault{Code: soap.CodeClient, Reason: text}
-	if httpStatus >= http.StatusInternalServerError {
-		fault.Code = soap.CodeServer
-	}
-	soap.NewEnvelope(soap.Addressing{}, fault.Element()).Respond(w, httpStatus)
-}
-
 // ServeAuthzWSDL serves the callout's WSDL, with the address that was asked.
 func ServeAuthzWSDL(w http.ResponseWriter, r *http.Request) { serveWSDL(w, r, wsdl.AuthzService) }
 
@@ -65,7 +56,7 @@ func serveWSDL(w http.ResponseWriter, r *http.Request, service wsdl.Service) {
 	}
 	document, err := service.Document(address.String())
 	if err != nil {
-		WriteFault(w, http.StatusInternalServerError, fmt.Sprintf("read %s: %v", service, err))
+		http.Error(w, fmt.Sprintf("read %s: %v", service, err), http.StatusInternalServerError)
 		return
 	}
 	w.Header().Set("Content-Type", "text/xml; charset=utf-8")

@@ -106,16 +106,6 @@ func fieldsOf(event xspl.Event) map[xspl.Field]string {
 	return fields
 }
 
-func TestWriteFault(t *testing.T) {
-	for status, code := range map[int]soap.Code{401: soap.CodeClient, 503: soap.CodeServer} {
-		w := httptest.NewRecorder()
-		WriteFault(w, status, "no <token>")
-		if fault := replyOf(t, w, status).Fault(); fault.Code != code || fault.Reason != "no <token>" {
-			t.Errorf("%d: got %v", status, fault)
-		}
-	}
-}
-
 func TestWSDLNamesTheAddressAsked(t *testing.T) {
 	for operation, serve := range map[string]http.HandlerFunc{"SAMLRequest": ServeAuthzWSDL, "JobSubmission": ServeJobEventWSDL, "Notify": ServeNotificationWSDL} {
 		w := httptest.NewRecorder()

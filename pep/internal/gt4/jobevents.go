@@ -76,7 +76,7 @@ func decisionError(payload *etree.Element, err error) error {
 	if blamesSender(err) {
 		return soap.Errorf(payload, "%v", err)
 	}
-	return fmt.Errorf("%w; retry with the same message, which will count once", err)
+	return fmt.Errorf("%w; retry with the same event, signed anew if it was signed; it will count once", err)
 }
 
 func admission(a pdp.Answer) wsdl.Admission {
