@@ -61,6 +61,7 @@ func TestInput(t *testing.T) {
 		{"an unreadable time", nil, list{texts(Environment, "context.time", "noon")}, ``},
 		{"dry run", nil, list{texts(Resource, dryRunID, "true")}, `dry`},
 		{"no dry run", nil, list{texts(Environment, "dry_run", "false")}, ``},
+		{"an action's own dry run", nil, list{texts(Action, "dry_run", "true"), texts(Action, "dryRun", "true")}, `dry_run="true"`},
 		{"a doubtful dry run", nil, list{texts(Environment, "dryRun", "yes")}, `error: dryRun must be true or false, not "yes"`},
 		{"configured beats standard", table{"mail": "author.name"}, list{texts(Subject, subjectID, "ana"), texts(Subject, "mail", "a@x")}, `user="a@x"`},
 		{"configured list", table{"r": "author.roles[]"}, list{texts(Subject, "r", "a")}, `author.roles=["a"]`},

@@ -141,9 +141,10 @@ func byName(a Attribute) rule {
 	r.field = xspl.Field(name)
 	outside := a.Category != Subject && a.Category != Resource
 	switch {
-	case name == "dry_run" || r.field == dryRun:
+	// An action's own dry_run may be its user's to set, and must not keep it out of the history.
+	case a.Category == Environment && (name == "dry_run" || r.field == dryRun):
 		return rule{dryRun, only, configured}
-	case outside && strings.Contains(name, "."), !fieldPattern.MatchString(name),
+	case r.field == dryRun, outside && strings.Contains(name, "."), !fieldPattern.MatchString(name),
 		enginesOwn(r.field), structural(r.field), identifying(r.field):
 		return rule{}
 	}
