@@ -235,7 +235,7 @@ tls = true                 # want tls needs certificate and key
 name = "a"
 url = "http://a.test"
 subscribe = true           # want subscribe needs public_url
-proxy_dir = "missing"      # want proxy_dir: open etc/missing
+proxy_dir = "proxies"      # want proxy_dir needs ca_dir
 [[identity]]
 name = "b"
 role = "viewer"
@@ -248,6 +248,7 @@ ca_dir = "certificates"
 name = "a"
 url = "http://a.test"
 dn = "/O=Grid/CN=a"        # want refuses an unsigned answer
+proxy_dir = "missing"      # want proxy_dir: open etc/missing
 [[identity]]
 name = "b"
 role = "viewer"

@@ -45,6 +45,7 @@ func (s *Settings) checkTogether() error {
 		f.needs(t.origin("account"), caller.Account != "" && c.CADir == "", authorities)
 		f.needs(t.origin("subscribe"), caller.Subscribe && c.PublicURL == nil, "public_url, the address at which the container reaches this server")
 		if caller.ProxyDir != "" {
+			f.needs(t.origin("proxy_dir"), c.CADir == "", "ca_dir, without which no proxy in it would be used")
 			_, err := os.ReadDir(caller.ProxyDir)
 			f.add(t.origin("proxy_dir"), err)
 		}
