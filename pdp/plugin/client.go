@@ -128,6 +128,7 @@ func (c *Client) Deploy(ctx context.Context, files []pdp.File) (pdp.Deployment, 
 // Outbox calls deliver with each pending action and then with each new one,
 // once each, until ctx ends or the PDP dies. An action stays pending, and
 // comes again on the next call, until a result other than Retrying is reported.
+// No timer fires before the first call.
 func (c *Client) Outbox(ctx context.Context, deliver func(pdp.Action)) error {
 	stream, err := c.rpc.Outbox(ctx, &pb.Empty{})
 	if err != nil {

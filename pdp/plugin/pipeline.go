@@ -26,6 +26,7 @@ type pipeline struct {
 }
 
 type call struct {
+	ctx   context.Context
 	input *pb.Input
 	reply chan *pb.Reply
 }
@@ -44,7 +45,7 @@ func openPipeline(rpc pb.PDPClient) (*pipeline, error) {
 }
 
 func (p *pipeline) call(ctx context.Context, input *pb.Input) (pdp.Answer, error) {
-	c := call{input, make(chan *pb.Reply, 1)}
+	c := call{ctx, input, make(chan *pb.Reply, 1)}
 	for queue := p.queued; ; queue = nil {
 		select {
 		case queue <- c:
@@ -70,6 +71,16 @@ func (p *pipeline) send() {
 			if !ok {
 				return
 			}
+			// Its caller has been refused, so admitting it would open a job that never ends.
+			if c.ctx.Err() != nil {
+				size++
+				continue
+			}
+			select {
+			case p.sent <- c:
+			case <-p.ctx.Done():
+				return
+			}
 			batch.Inputs = append(batch.Inputs, c.input)
 			size += len(c.input.GetEvent())
 		}
@@ -79,18 +90,13 @@ func (p *pipeline) send() {
 	}
 }
 
-// next moves a call from queued to sent.
 func (p *pipeline) next() (call, bool) {
 	select {
 	case c := <-p.queued:
-		select {
-		case p.sent <- c:
-			return c, true
-		case <-p.ctx.Done():
-		}
+		return c, true
 	case <-p.ctx.Done():
+		return call{}, false
 	}
-	return call{}, false
 }
 
 func (p *pipeline) receive() {

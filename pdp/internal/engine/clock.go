@@ -35,11 +35,20 @@ func (c *clock) advance(wall xspl.Time, elapsed time.Duration) (leapt bool) {
 func (e *Engine) now() xspl.Time {
 	t := time.Now()
 	leapt := e.clock.advance(xspl.TimeOf(t), t.Sub(e.clock.read))
-	if e.clock.read = t; leapt {
+	if e.clock.read = t; leapt && e.timing {
 		e.log.Warn("the clock has leapt; re-evaluations wait for the ends of jobs that ended meanwhile")
 		e.monitor.Resume(e.clock.now)
 	}
 	return e.clock.now
+}
+
+// startTimers is called with e.mu held.
+func (e *Engine) startTimers(now xspl.Time) {
+	if !e.timing {
+		e.timing = true
+		e.monitor.Resume(now)
+		e.background.Go(e.runTimers)
+	}
 }
 
 func (e *Engine) runTimers() {

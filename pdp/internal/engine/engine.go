@@ -25,6 +25,7 @@ type Engine struct {
 	monitor *monitor.Monitor
 	clock   clock
 	closed  bool
+	timing  bool // the timers run
 	// alarm is when the timers will next be looked at; wake makes it sooner.
 	alarm xspl.Time
 	wake  chan struct{}
@@ -43,7 +44,7 @@ type Engine struct {
 
 var errClosed = pdp.Errorf(pdp.ErrUnavailable, "it is shutting down")
 
-// Open brings back the state of the store in dir, and starts the timers.
+// Open brings back the state of the store in dir.
 func Open(ctx context.Context, dir string, settings pdp.Settings, log *slog.Logger) (*Engine, error) {
 	s, err := store.Open(ctx, dir, log)
 	if err != nil {
@@ -54,7 +55,6 @@ func Open(ctx context.Context, dir string, settings pdp.Settings, log *slog.Logg
 		return nil, errors.Join(err, s.Close())
 	}
 	e.life, e.end = context.WithCancel(context.Background())
-	e.background.Go(e.runTimers)
 	return e, nil
 }
 
@@ -156,12 +156,14 @@ func (e *Engine) Reconciled(source string, outage xspl.Time) error {
 }
 
 // Outbox delivers the pending actions, and then each new one, until it fails
-// or ctx ends.
+// or ctx ends. The timers start with its first call: until the host is ready
+// to act it takes no events either, so the outage is not over.
 func (e *Engine) Outbox(ctx context.Context, deliver func(pdp.Action) error) error {
 	for after := uint64(0); ; {
 		var actions []pdp.Action
 		var more chan struct{}
-		if err := e.durably(func(xspl.Time) {
+		if err := e.durably(func(now xspl.Time) {
+			e.startTimers(now)
 			actions, after, more = e.monitor.Outbox(after), e.monitor.LastAction(), e.newAction
 		}); err != nil {
 			return err

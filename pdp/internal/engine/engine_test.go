@@ -190,3 +190,26 @@ func TestTheClockNeverRunsBackAndNoticesLeaps(t *testing.T) {
 		}
 	}
 }
+
+func TestTimersWaitForTheHost(t *testing.T) {
+	e := open(t, t.TempDir())
+	defer func() { must(t, e.Close()) }()
+	deploy(t, e, `policy P { REEVAL_TRIGGER: true; REEVAL_CONCLUSION: false; REEVAL_MATCH: ce.job; REEVAL_PERIOD: 0.001;
+		REEVAL_INFRACTION: destroy(); ?R: true :: PastEvents.COUNT = 0; }`)
+	_, err := handle(e, submission("1"))
+	must(t, err)
+	for e.monitor.NextDue() > xspl.TimeOf(time.Now().Add(-20*time.Millisecond)) {
+		if status, err := e.Status(); err != nil || status.PendingActions > 0 {
+			t.Fatalf("before the host is ready: %+v, %v", status, err)
+		}
+	}
+	ready, enough := xspl.TimeOf(time.Now()), errors.New("enough")
+	if err := e.Outbox(t.Context(), func(a pdp.Action) error {
+		if a.Time < ready.Add(time.Millisecond) {
+			t.Errorf("the infraction came at %v, within a period of %v", a.Time, ready)
+		}
+		return enough
+	}); !errors.Is(err, enough) {
+		t.Error(err)
+	}
+}

@@ -59,7 +59,7 @@ func (m *Monitor) Restore(c *pb.Checkpoint) error {
 	for _, saved := range c.GetInstances() {
 		i := m.openInstance(d.opening(saved), d.event(saved.GetEvent()))
 		m.setActed(i, saved.GetActed())
-		if j := m.open[i.event.Job()]; j != nil && j.ticket {
+		if j := m.open[i.event.Job()]; j != nil && j.ticket && i.event.Seq == j.submission.Seq {
 			j.instances = append(j.instances, i)
 		}
 	}

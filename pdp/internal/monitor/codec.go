@@ -32,7 +32,9 @@ func (r *Record) MarshalBinary() ([]byte, error) {
 		saved.What = &pb.Record_Result{Result: wire.FromResult(*r.Result)}
 	case r.Deployed != nil:
 		d := r.Deployed
-		saved.What = &pb.Record_Deployed{Deployed: &pb.Deployed{Files: wire.FromFiles(d.Files), Reevaluated: d.Reevaluated, Rematched: wire.Map(d.Rematched, fromOpening)}}
+		saved.What = &pb.Record_Deployed{Deployed: &pb.Deployed{
+			Files: wire.FromFiles(d.Files), Reevaluated: d.Reevaluated, Rematched: wire.Map(d.Rematched, fromOpening), Closes: d.Closes,
+		}}
 	}
 	return proto.Marshal(saved)
 }
@@ -80,7 +82,8 @@ func (r *Record) UnmarshalBinary(b []byte) error {
 	case *pb.Record_Result:
 		r.Result = new(wire.ToResult(what.Result))
 	case *pb.Record_Deployed:
-		r.Deployed = &Deployed{wire.ToFiles(what.Deployed.GetFiles()), what.Deployed.GetReevaluated(), wire.Map(what.Deployed.GetRematched(), d.opening)}
+		saved := what.Deployed
+		r.Deployed = &Deployed{wire.ToFiles(saved.GetFiles()), saved.GetReevaluated(), wire.Map(saved.GetRematched(), d.opening), saved.GetCloses()}
 	default:
 		return errors.New("the record is of an unknown kind")
 	}

@@ -142,15 +142,33 @@ func (m *Monitor) Deploy(now xspl.Time, d *Deployment) {
 		}
 	}
 	for _, id := range slices.Sorted(maps.Keys(m.byID)) {
-		if i := m.byID[id]; i.watch.policy != nil && i.watch.policy.Reevaluation.Match.Uses&^policy.UsesCurrent == 0 {
-			match, err := d.begin(i.event, m.now).Value(i.watch.policy.Reevaluation.Match)
-			if err == nil && !match.Absent() && match != i.match {
-				record.Rematched = append(record.Rematched, Opening{id, i.watch.name, match})
-			}
+		if i := m.byID[id]; i.watch.policy != nil {
+			record.review(i, d.begin(i.event, m.now))
 		}
 	}
 	m.commit(Record{Deployed: record})
 	m.reschedule()
+}
+
+// review holds an instance against its policy's new tags, where those depend on
+// its event alone. One that they would not have opened is closed.
+func (r *Deployed) review(i *instance, scope *eval.Scope) {
+	tags := i.watch.policy.Reevaluation
+	ofEvent := func(e *policy.Expr) bool { return e.Uses&^policy.UsesCurrent == 0 }
+	match, opens := i.match, true
+	if ofEvent(tags.Trigger) {
+		opens, _ = scope.Holds(tags.Trigger)
+	}
+	if ofEvent(tags.Match) {
+		var err error
+		match, err = scope.Value(tags.Match)
+		opens = opens && err == nil && !match.Absent()
+	}
+	if !opens {
+		r.Closes = append(r.Closes, i.id)
+	} else if match != i.match {
+		r.Rematched = append(r.Rematched, Opening{i.id, i.watch.name, match})
+	}
 }
 
 // Recover ends the reading back of a journal. d is the deployment of
@@ -185,6 +203,9 @@ func (m *Monitor) install(d *Deployment) {
 
 func (m *Monitor) applyDeployed(r *Deployed) {
 	m.files, m.deployed = r.Files, true
+	for _, id := range r.Closes {
+		m.close(m.byID[id])
+	}
 	kept := map[string]bool{}
 	for _, name := range r.Reevaluated {
 		kept[name] = true

@@ -75,7 +75,7 @@ var grammar = map[string][]string{
 	"z": {"ce.cpus", "(PastEvents@{$a}).COUNT", "(PastEvents@{$a}).COUNT", "DeniedEvents.COUNT"},
 	"i": {"IN", "NOT IN"},
 	"t": {
-		"$k", "$k", "$k", "$a", "$W", "$W", "$j", "$j", "$m $o 2", "$m $o $c", "$v $o $w", "$v $o $c", "$c $o 2", ".flag", `.queue = "q1"`,
+		"$k", "$k", "$k", "$a", "$W", "$W", "$j", "$j", "$m $o 2", "$m $o $c", "$v $o $w", "$v $o $c", "NOT (ce.time - .time $o $c)", "$c $o 2", ".flag", `.queue = "q1"`,
 		"($k OR $W)", "NOT ($k OR $a)", "ce.user IN .l", `"P0" IN .deniedBy`, ".time $o (PastEvents@{$a AND $k}).MAX(.time)",
 	},
 	"T": {"$t", "$a AND $t", "$a AND $k AND $t", "$t AND $t AND $t", ".user = ce.user AND $a AND $j", ".user = ce.user AND $a AND $W AND $j", "$a AND $j AND $j"},
@@ -86,7 +86,7 @@ var grammar = map[string][]string{
 	},
 	// A quantifier's terms.
 	"q": {
-		"pe.cpus $o $c", "pe.n $o 2", "pe.user = ce.user", "pe.group != ce.group", "ce.time - pe.time $o $w", "ce.time - pe.time $o $c", "$c $o 2", "12 / pe.n > 3",
+		"pe.cpus $o $c", "pe.n $o 2", "pe.user = ce.user", "pe.group != ce.group", "ce.time - pe.time $o $w", "ce.time - pe.time $o $c", "$c $o 2", "12 / pe.n > 3", "NOT (pe.seq $o $c)",
 		"pe.job $i (PastEvents@{$a}).job", "(PastEvents@{.user = pe.user AND $t}).COUNT $o 2", "(pe.flag OR pe.cpus $o ce.n)", "pe.user IN ce.l",
 	},
 	"Q": {"FORALL", "FORALL", "EXISTS", "EXISTS AT MOST 2", "EXISTS EXACTLY 1", "EXISTS AT LEAST ce.n"},

@@ -36,6 +36,8 @@ type instance struct {
 	due xspl.Time
 	// acted holds from a hold() or demote() until the instance is rearmed.
 	acted bool
+	// waits holds while it is in line behind another job's destroy.
+	waits bool
 	// troubled keeps one error from being reported in every period.
 	troubled bool
 }
@@ -105,10 +107,14 @@ func (m *Monitor) setActed(i *instance, acted bool) {
 func (m *Monitor) reevaluate(i *instance) {
 	p, scope := i.watch.policy, m.deployment.begin(i.event, m.now)
 	decision, troubled := scope.Decide(p.Result), i.troubled
-	m.schedule(i)
+	if m.schedule(i); len(m.turns) > 0 {
+		defer m.nextTurn(i.offender())
+	}
 	switch i.troubled = decision == xspl.Indeterminate; {
 	case decision == xspl.Deny && !i.acted:
-		m.infraction(i, scope)
+		if !m.inDoubt(i.event.User()) && !m.waitsItsTurn(i) {
+			m.infraction(i, scope)
+		}
 	case decision == xspl.Allow && i.acted:
 		m.commit(Record{Rearm: &Rearm{i.id}})
 	case i.troubled && !troubled:

@@ -45,7 +45,7 @@ func New(settings pdp.Settings, journal Journal) *Monitor {
 		settings: settings, journal: journal, unjournaled: map[string]bool{}, now: xspl.Untimed,
 		jobs:      jobs{open: map[string]*job{}, tickets: map[owner][]*job{}},
 		instances: instances{byID: map[uint64]*instance{}, watches: map[string]*watch{}, held: map[string][]*instance{}},
-		outbox:    outbox{pending: map[uint64]*pdp.Action{}, doomed: map[string]int{}},
+		outbox:    outbox{pending: map[uint64]*pdp.Action{}, doomed: map[string]int{}, turns: map[offender]*turn{}},
 		timers:    timers{resumed: xspl.Untimed},
 	}
 	for _, action := range settings.Unjournaled {

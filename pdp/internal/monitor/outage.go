@@ -17,10 +17,13 @@ func sourceOf(e xspl.Event) string { return e.Get(xspl.FieldSource).Text() }
 // then fires once for all that it missed.
 func (m *Monitor) Resume(now xspl.Time) {
 	m.now = max(m.now, now)
-	m.resumed, m.unsure = m.now, map[string]bool{}
+	m.resumed, m.unsure = m.now, map[string]map[string]bool{}
 	for _, j := range m.open {
-		if !j.ticket {
-			m.unsure[sourceOf(j.submission)] = true
+		if source := sourceOf(j.submission); !j.ticket {
+			if m.unsure[source] == nil {
+				m.unsure[source] = map[string]bool{}
+			}
+			m.unsure[source][j.submission.User()] = true
 		}
 	}
 	m.reschedule()
@@ -36,7 +39,13 @@ func (m *Monitor) Resume(now xspl.Time) {
 
 // awaits reports whether a source's re-evaluations wait for it to reconcile.
 func (m *Monitor) awaits(source string) bool {
-	return m.unsure[source] && slices.Contains(m.settings.Reconciling, source)
+	return m.unsure[source] != nil && slices.Contains(m.settings.Reconciling, source)
+}
+
+// inDoubt reports whether a user may be charged for a job that has ended at a
+// source that has yet to reconcile.
+func (m *Monitor) inDoubt(user string) bool {
+	return slices.ContainsFunc(m.settings.Reconciling, func(source string) bool { return m.unsure[source][user] })
 }
 
 func (m *Monitor) awaiting() []string {

@@ -1,6 +1,7 @@
 package monitor
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 
@@ -14,6 +15,7 @@ type outbox struct {
 	lastAction uint64
 	// doomed counts each job's pending destroys.
 	doomed map[string]int
+	turns  map[offender]*turn
 }
 
 // LastAction returns the greatest id that an action has had.
@@ -54,6 +56,7 @@ func (m *Monitor) Report(now xspl.Time, result pdp.Result) error {
 	if j := m.open[action.Event.Job()]; j != nil && action.Kind == pdp.Destroy && result.Status == pdp.Done {
 		m.concludeAs(j, xspl.Destroyed)
 	}
+	m.nextTurn(offenderOf(action))
 	return nil
 }
 
@@ -72,6 +75,8 @@ func (o *outbox) enqueue(action *pdp.Action) {
 	o.pending[action.ID], o.lastAction = action, max(o.lastAction, action.ID)
 	if action.Kind == pdp.Destroy {
 		o.doomed[action.Event.Job()]++
+		t := cmp.Or(o.turns[offenderOf(action)], &turn{})
+		t.destroys, t.latest, o.turns[offenderOf(action)] = t.destroys+1, action.Time, t
 	}
 }
 
@@ -84,6 +89,10 @@ func (o *outbox) applyResult(r *pdp.Result) {
 	if job := action.Event.Job(); action.Kind == pdp.Destroy {
 		if o.doomed[job]--; o.doomed[job] == 0 {
 			delete(o.doomed, job)
+		}
+		t := o.turns[offenderOf(action)]
+		if t.destroys--; t.destroys+len(t.waiting) == 0 {
+			delete(o.turns, offenderOf(action))
 		}
 	}
 }

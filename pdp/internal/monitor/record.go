@@ -123,4 +123,6 @@ type Deployed struct {
 	Reevaluated []string
 	// Rematched are the instances to which a new REEVAL_MATCH gives a new value.
 	Rematched []Opening
+	// Closes are those that the new tags would not have opened.
+	Closes []uint64
 }

@@ -1,6 +1,7 @@
 package monitor
 
 import (
+	"cmp"
 	"fmt"
 	"path/filepath"
 	"slices"
@@ -90,6 +91,14 @@ func (s *story) restartUnseen(checkpoint bool) {
 	for id, i := range s.byID {
 		i.troubled = old.byID[id].troubled
 		s.setDue(i, old.byID[id].due)
+	}
+	for o, t := range old.turns {
+		for _, i := range t.waiting {
+			if i.waits {
+				s.turns[o] = cmp.Or(s.turns[o], &turn{})
+				s.byID[i.id].waits, s.turns[o].waiting = true, append(s.turns[o].waiting, s.byID[i.id])
+			}
+		}
 	}
 	for _, j := range s.open {
 		if j.ticket {

@@ -17,8 +17,9 @@ type timers struct {
 	expiries timetracker.Queue[*job]
 	// resumed is when the last outage ended.
 	resumed xspl.Time
-	// unsure are the sources that had jobs open then, and have not reconciled.
-	unsure map[string]bool
+	// unsure are the sources that had jobs open then and have not reconciled,
+	// each with the users of those jobs.
+	unsure map[string]map[string]bool
 }
 
 func oldestFirst(a, b *instance) int { return cmp.Compare(a.id, b.id) }

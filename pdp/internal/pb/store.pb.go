@@ -624,6 +624,7 @@ type Deployed struct {
 	Files         *Files                 `protobuf:"bytes,1,opt,name=files,proto3" json:"files,omitempty"`
 	Reevaluated   []string               `protobuf:"bytes,2,rep,name=reevaluated,proto3" json:"reevaluated,omitempty"`
 	Rematched     []*Instance            `protobuf:"bytes,3,rep,name=rematched,proto3" json:"rematched,omitempty"`
+	Closes        []uint64               `protobuf:"varint,4,rep,packed,name=closes,proto3" json:"closes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -675,6 +676,13 @@ func (x *Deployed) GetReevaluated() []string {
 func (x *Deployed) GetRematched() []*Instance {
 	if x != nil {
 		return x.Rematched
+	}
+	return nil
+}
+
+func (x *Deployed) GetCloses() []uint64 {
+	if x != nil {
+		return x.Closes
 	}
 	return nil
 }
@@ -1198,11 +1206,12 @@ const file_pdp_internal_pb_store_proto_rawDesc = "" +
 	"\aTrouble\x12\x1a\n" +
 	"\binstance\x18\x01 \x01(\x04R\binstance\x12\x14\n" +
 	"\x05event\x18\x02 \x01(\fR\x05event\x121\n" +
-	"\areasons\x18\x03 \x03(\v2\x17.heimdall.pdp.v1.ReasonR\areasons\"\x93\x01\n" +
+	"\areasons\x18\x03 \x03(\v2\x17.heimdall.pdp.v1.ReasonR\areasons\"\xab\x01\n" +
 	"\bDeployed\x12,\n" +
 	"\x05files\x18\x01 \x01(\v2\x16.heimdall.pdp.v1.FilesR\x05files\x12 \n" +
 	"\vreevaluated\x18\x02 \x03(\tR\vreevaluated\x127\n" +
-	"\trematched\x18\x03 \x03(\v2\x19.heimdall.pdp.v1.InstanceR\trematched\"\\\n" +
+	"\trematched\x18\x03 \x03(\v2\x19.heimdall.pdp.v1.InstanceR\trematched\x12\x16\n" +
+	"\x06closes\x18\x04 \x03(\x04R\x06closes\"\\\n" +
 	"\aReceipt\x12 \n" +
 	"\vfingerprint\x18\x01 \x01(\x06R\vfingerprint\x12/\n" +
 	"\x06answer\x18\x02 \x01(\v2\x17.heimdall.pdp.v1.AnswerR\x06answer\"\x8e\x03\n" +

@@ -73,6 +73,10 @@ func (q *query) cost() Cost {
 		keepLeast: "the least values", keepGreatest: "the greatest values", keepValues: "the distinct values", keepList: "a list",
 	}[q.keeps] + groups + "; " + events
 
+	if !bounded && q.keeps != keepList && q.tellsEventsApart() {
+		cost.Keeps += ", but one such item for each event, so it grows with the history"
+	}
+
 	rounds := q.expr.Each != nil && q.keeps != keepList && divides(q.expr.Each)
 	switch cause := q.texts(residual, func(t term) string { return t.whole.Text }); {
 	case q.keeps == keepList && cause != "":
@@ -88,6 +92,21 @@ func (q *query) cost() Cost {
 	}
 	cost.Unbounded = (q.keeps == keepList || rounds) && !bounded
 	return cost
+}
+
+// tellsEventsApart reports whether state is kept by a field that is seldom the
+// same for two events.
+func (q *query) tellsEventsApart() bool {
+	fields := map[xspl.Field]bool{}
+	for _, t := range q.terms {
+		if t.role == group || t.role == exclusion || t.role == bound {
+			fieldsOf(t.member, fields)
+		}
+	}
+	if q.keeps == keepValues || q.keeps != keepTally && q.keeps != keepRanged && !q.views[0].extremeOnly {
+		fieldsOf(q.expr.Each, fields)
+	}
+	return fields[xspl.FieldJob] || fields[xspl.FieldTime] || fields[xspl.FieldSeq] || fields[xspl.FieldID]
 }
 
 func (q *query) groupsByList() bool {

@@ -53,8 +53,12 @@ func (x *Index) judge(c *cell, e xspl.Event, j *verdict) {
 
 // admit tries the view's steps; odd means that one would be an error.
 func (x *Index) admit(t *tracer, c *cell, j *verdict) (member, odd bool) {
+	member = true
 	for i := range c.view.steps {
 		s := &c.view.steps[i]
+		if !member && !s.safeBefore {
+			break
+		}
 		before := t.until
 		var passes, watches bool
 		var err error
@@ -77,11 +81,12 @@ func (x *Index) admit(t *tracer, c *cell, j *verdict) (member, odd bool) {
 			return false, false
 		}
 		t.until, j.watches = min(t.until, before), j.watches || watches
-		if odd || !passes {
-			return false, odd
+		if odd {
+			return false, member
 		}
+		member = member && passes
 	}
-	return true, false
+	return member, false
 }
 
 // contribute works out what a member adds. It is odd if that is an error, or

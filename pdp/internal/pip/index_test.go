@@ -79,6 +79,7 @@ func TestTheseNeitherScanNorGrow(t *testing.T) {
 		`true :: (Open @{.job IN Started.job}).COUNT + (Open @{.job NOT IN Started.job}).COUNT = 0`,
 		`true :: (Mine @{.time > Start AND .job IN (Jobs @{.user = ce.user AND .time > Start}).job}).COUNT > 0`,
 		`true :: (Jobs @{.user = ce.user AND .job IN Ended.job}).SUM(.cpus) > 0`,
+		`true :: (Jobs @{.job IN (Started @{.cpus > 2}).job AND .job NOT IN Ended.job}).COUNT = 0`,
 		`FORALL pe IN Mine true :: pe.cpus <= ce.cpus`,
 		`EXISTS AT LEAST 2 pe IN Ended pe.user = ce.user :: pe.cpus >= ce.cpus / 2 AND ce.time - pe.time < 1 HOUR`,
 		`EXISTS AT MOST 3 pe IN Open true :: ce.time - pe.time > 15 MINUTE`,
@@ -133,5 +134,17 @@ func TestDeepJoinsArePlannedOnce(t *testing.T) {
 	}
 	if costs := Costs(compile(t, "true :: "+set+".COUNT > 0"))[0]; len(costs) != depth {
 		t.Errorf("the plan has %d sets", len(costs))
+	}
+}
+
+func TestThePlanSaysWhatGrows(t *testing.T) {
+	for aggregate, grows := range map[string]bool{
+		`(Jobs @{.job != ce.job}).COUNT`: true, `Mine.COUNT_DISTINCT(.job)`: true, `(Mine @{NOT (.time < ce.time - ce.requestedTime)}).COUNT`: true,
+		`(Open @{.job != ce.job}).COUNT`: false, `Mine.MAX(ce.time - .time)`: false, `(Mine @{.cpus < ce.cpus}).COUNT`: false,
+	} {
+		cost := Costs(compile(t, "true :: "+aggregate+" > 0"))[0][0]
+		if strings.Contains(cost.Keeps, "grows") != grows || strings.Contains(cost.Decision, "scans") {
+			t.Errorf("%s is planned as %+v", aggregate, cost)
+		}
 	}
 }

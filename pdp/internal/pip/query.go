@@ -57,6 +57,10 @@ var (
 	least = decimal.SumFromBits(0, 0, 1)
 )
 
+var opposite = map[policy.Op]policy.Op{
+	policy.Less: policy.GreaterEqual, policy.LessEqual: policy.Greater, policy.Greater: policy.LessEqual, policy.GreaterEqual: policy.Less,
+}
+
 // Aggregate implements [eval.History].
 func (x *Index) Aggregate(s *eval.Scope, e *policy.Expr) (xspl.Value, error) {
 	q := x.queries[e]
@@ -143,8 +147,14 @@ func (x *Index) prepare(s *eval.Scope, q *query, i int) (possible bool, err erro
 		return t.role == exclusion || len(q.values[i]) > 0, err
 	case bound:
 		v, err := s.Operand(t.test, t.side)
-		q.narrow(t.test.Op.Mirror(), v.Number().Sum().Sub(q.rate.Times(int64(x.now))))
-		return !v.Absent(), err
+		op, negated := t.test.Op.Mirror(), t.test != t.whole
+		if negated {
+			op = opposite[op]
+		}
+		if !v.Absent() {
+			q.narrow(op, v.Number().Sum().Sub(q.rate.Times(int64(x.now))))
+		}
+		return negated || !v.Absent(), err
 	}
 	return true, err
 }

@@ -152,7 +152,8 @@ func (l *layout) classify(e *policy.Expr, known layouts) term {
 		} else if l.count(exclusion) < maxExclusions {
 			t.role = exclusion
 		}
-	case op.Ordering() && t.test == e && t.side == 0 && isMeasure(t.member) && (l.measure == nil || Meaning(l.measure) == Meaning(t.member)):
+	case op.Ordering() && (t.test == e || alwaysPresent(t.member)) && t.side == 0 && isMeasure(t.member) &&
+		(l.measure == nil || Meaning(l.measure) == Meaning(t.member)):
 		t.role = bound
 	}
 	return t
