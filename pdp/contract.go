@@ -174,6 +174,8 @@ type Jobs struct {
 	// Outage is when the PDP last resumed. A bridge hands it back once it has
 	// reconciled these jobs.
 	Outage xspl.Time
+	// Since is the last time before that at which the PDP is known to have listened.
+	Since xspl.Time
 }
 
 // Job is a job that has been admitted and has not concluded.

@@ -167,7 +167,7 @@ func (c *Client) Status(ctx context.Context) (pdp.Status, error) {
 // Jobs returns a source's open jobs.
 func (c *Client) Jobs(ctx context.Context, source string) (pdp.Jobs, error) {
 	reply, err := c.rpc.GetJobs(ctx, &pb.Source{Name: wire.Text(source)})
-	jobs := pdp.Jobs{Outage: xspl.Time(reply.GetOutage())}
+	jobs := pdp.Jobs{Outage: xspl.Time(reply.GetOutage()), Since: xspl.Time(reply.GetSince())}
 	for _, job := range reply.GetOpen() {
 		submission, err := wire.ToEvent(job.GetSubmission())
 		if err != nil {

@@ -16,6 +16,9 @@ func sourceOf(e xspl.Event) string { return e.Get(xspl.FieldSource).Text() }
 // come in: until its source has reconciled, or one period if that cannot. It
 // then fires once for all that it missed.
 func (m *Monitor) Resume(now xspl.Time) {
+	if len(m.awaiting()) == 0 { // or else the earlier outage is not over
+		m.listened = m.now
+	}
 	m.now = max(m.now, now)
 	m.resumed, m.unsure = m.now, map[string]map[string]bool{}
 	for _, j := range m.open {
@@ -60,7 +63,7 @@ func (m *Monitor) Jobs(source string) pdp.Jobs {
 			open = append(open, j)
 		}
 	}
-	jobs := pdp.Jobs{Outage: m.resumed}
+	jobs := pdp.Jobs{Outage: m.resumed, Since: m.listened}
 	for _, j := range slices.SortedFunc(slices.Values(open), bySubmission) {
 		jobs.Open = append(jobs.Open, pdp.Job{Submission: j.submission, Started: j.started != xspl.Untimed, Ticket: j.ticket})
 	}

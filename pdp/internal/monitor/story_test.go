@@ -87,7 +87,7 @@ func (s *story) restartUnseen(checkpoint bool) {
 		s.saveCheckpoint()
 	}
 	s.restart(old.now)
-	s.timers = timers{resumed: old.resumed, unsure: old.unsure}
+	s.timers = timers{listened: old.listened, resumed: old.resumed, unsure: old.unsure}
 	for id, i := range s.byID {
 		i.troubled = old.byID[id].troubled
 		s.setDue(i, old.byID[id].due)
@@ -207,5 +207,19 @@ func (s *story) observe(r *Record) {
 		}
 	case r.Trouble != nil:
 		s.say("%v trouble: %v", at, r.Trouble.Reasons[0])
+	}
+}
+
+func TestAnOutageIsDatedFromItsBeginning(t *testing.T) {
+	settings := pdp.DefaultSettings()
+	settings.Reconciling = []string{"g"}
+	r := newRig(t, settings, func(*Record) {})
+	r.deploy("")
+	_, err := r.Handle(epoch.Add(time.Minute), pdp.Input{Event: xspl.NewEvent(xspl.SubmitJob, xspl.FieldJob.Text("j")), Source: "g"})
+	r.must(err)
+	r.restart(epoch.Add(time.Hour))
+	r.Resume(epoch.Add(2 * time.Hour))
+	if jobs := r.Jobs("g"); jobs.Since != epoch.Add(time.Minute) || jobs.Outage != epoch.Add(2*time.Hour) {
+		t.Errorf("the outage is from %v to %v", jobs.Since, jobs.Outage)
 	}
 }

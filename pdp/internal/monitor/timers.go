@@ -15,8 +15,8 @@ type timers struct {
 	ready    []*instance
 	readyAt  xspl.Time
 	expiries timetracker.Queue[*job]
-	// resumed is when the last outage ended.
-	resumed xspl.Time
+	// The last outage began after listened, and ended at resumed.
+	listened, resumed xspl.Time
 	// unsure are the sources that had jobs open then and have not reconciled,
 	// each with the users of those jobs.
 	unsure map[string]map[string]bool

@@ -915,6 +915,7 @@ type OpenJobs struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Open          []*OpenJob             `protobuf:"bytes,1,rep,name=open,proto3" json:"open,omitempty"`
 	Outage        int64                  `protobuf:"zigzag64,2,opt,name=outage,proto3" json:"outage,omitempty"`
+	Since         int64                  `protobuf:"zigzag64,3,opt,name=since,proto3" json:"since,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -959,6 +960,13 @@ func (x *OpenJobs) GetOpen() []*OpenJob {
 func (x *OpenJobs) GetOutage() int64 {
 	if x != nil {
 		return x.Outage
+	}
+	return 0
+}
+
+func (x *OpenJobs) GetSince() int64 {
+	if x != nil {
+		return x.Since
 	}
 	return 0
 }
@@ -1091,10 +1099,11 @@ const file_pdp_internal_pb_pdp_proto_rawDesc = "" +
 	"\bawaiting\x18\a \x03(\tR\bawaiting\"4\n" +
 	"\x06Source\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
-	"\x06outage\x18\x02 \x01(\x12R\x06outage\"P\n" +
+	"\x06outage\x18\x02 \x01(\x12R\x06outage\"f\n" +
 	"\bOpenJobs\x12,\n" +
 	"\x04open\x18\x01 \x03(\v2\x18.heimdall.pdp.v1.OpenJobR\x04open\x12\x16\n" +
-	"\x06outage\x18\x02 \x01(\x12R\x06outage\"[\n" +
+	"\x06outage\x18\x02 \x01(\x12R\x06outage\x12\x14\n" +
+	"\x05since\x18\x03 \x01(\x12R\x05since\"[\n" +
 	"\aOpenJob\x12\x1e\n" +
 	"\n" +
 	"submission\x18\x01 \x01(\fR\n" +

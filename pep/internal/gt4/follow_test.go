@@ -222,3 +222,25 @@ func TestOnlyTheContainersSignatureCounts(t *testing.T) {
 		}
 	}
 }
+
+// afterOutage is a PDP that stopped listening at a time, with one job open.
+type afterOutage struct {
+	oneJob
+	since time.Time
+}
+
+func (p *afterOutage) Jobs(context.Context, string) (pdp.Jobs, error) {
+	open := []pdp.Job{{Submission: admitted(p.since.Add(-time.Minute)), Started: true}}
+	return pdp.Jobs{Open: open, Since: xspl.TimeOf(p.since), Outage: xspl.TimeOf(p.since.Add(time.Hour))}, nil
+}
+
+func TestAnOutageIsNotChargedToAJobThatEndedInIt(t *testing.T) {
+	p := &afterOutage{since: time.Now().Add(-time.Hour)}
+	j, err := answering(t, Config{PDP: p}, "", nil).watchers["ce"].find(t.Context(), capturedJob)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if ended := j.lastRunning(time.Now()); !ended.Equal(p.since) {
+		t.Errorf("the end is dated %v, want %v", ended, p.since)
+	}
+}

@@ -23,6 +23,8 @@ type followed struct {
 	started, subscribed bool
 	// alive is when the container last showed the job unfinished.
 	alive time.Time
+	// unheard is when an outage began that the job was open in.
+	unheard time.Time
 	// missed is when it first denied knowing a job that should exist, and
 	// refused when it first would not say. An answer resets both.
 	missed, refused time.Time
@@ -77,8 +79,10 @@ var outcomes = map[wsdl.JobState]xspl.Outcome{
 }
 
 // lastRunning dates an end that was found late, so that the delay is not
-// charged where that can be helped.
-func (j *followed) lastRunning(now time.Time) time.Time { return cmp.Or(j.alive, j.missed, now) }
+// charged: too much could get the user's other jobs destroyed.
+func (j *followed) lastRunning(now time.Time) time.Time {
+	return cmp.Or(j.alive, j.unheard, j.missed, now)
+}
 
 // miss takes the container's word that there is no such job. That comes
 // unsigned, so the job is gone only if it is said again after the grace.

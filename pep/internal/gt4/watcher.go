@@ -134,6 +134,9 @@ func (w *watcher) list(ctx context.Context) error {
 		if open.Outage != w.outage && j.end == nil {
 			j.settled, j.due = false, time.Time{}
 		}
+		if job.Submission.Time <= open.Since {
+			j.unheard = open.Since.UTC()
+		}
 		j.started = j.started || job.Started
 		jobs[id] = j
 	}
