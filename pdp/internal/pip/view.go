@@ -177,11 +177,12 @@ func (c *cell) order(measure decimal.Sum, sign int64, replaces bool) {
 	}
 	single := tally{count: 1}
 	if replaces {
-		if c.first == nil {
+		switch {
+		case c.first == nil:
 			c.first = new(decimal.Sum)
-		} else if c.first.Cmp(measure) <= 0 {
+		case c.first.Cmp(measure) <= 0:
 			return
-		} else {
+		default:
 			c.tree = c.tree.with(*c.first, &single, -1)
 		}
 		*c.first = measure
