@@ -28,9 +28,7 @@ func Costs(program *policy.Program) [][]Cost {
 		// Policies of one file may share expressions; each gets them listed.
 		p.written = nil
 		clear(p.queries)
-		for _, root := range deployed.Roots() {
-			p.visit(root)
-		}
+		p.visitPolicy(deployed)
 		for _, q := range p.written {
 			cost := q.cost()
 			if owner, shared := owners[q.views[0]]; !shared {

@@ -3,7 +3,6 @@ package pip
 import (
 	"math/bits"
 
-	"github.com/heimdall-pdp/heimdall/xspl"
 	"github.com/heimdall-pdp/heimdall/xspl/eval"
 	"github.com/heimdall-pdp/heimdall/xspl/policy"
 )
@@ -69,11 +68,7 @@ func (x *Index) runDirect(s *eval.Scope, q *query) (done bool) {
 		}
 		total.add(&c.tally, signOf(subset))
 	}
-	if q.expr.Op == policy.Count {
-		q.result, q.err = xspl.Int(total.count), nil
-	} else {
-		q.result, q.err = eval.Total(q.expr, total.at(x.now), total.count)
-	}
+	q.result, q.err = q.valueOf(&total, x.now)
 	return true
 }
 

@@ -40,15 +40,18 @@ func (x *Index) foldTally(q *query) (xspl.Value, error) {
 			total.add(new(c.tree.upTo(q.low.Sub(least))), -c.sign)
 		}
 	}
-	count := total.count + int64(len(q.listed))
-	if q.expr.Op == policy.Count {
-		return xspl.Int(count), nil
-	}
-	sum := total.at(x.now)
 	for _, v := range q.listed {
-		sum = sum.Add(v.Number().Sum())
+		total.add(&tally{count: 1, atEpoch: v.Number().Sum()}, 1)
 	}
-	return eval.Total(q.expr, sum, count)
+	return q.valueOf(&total, x.now)
+}
+
+// valueOf gives a Count, Sum or Average from the tally of its members.
+func (q *query) valueOf(total *tally, now xspl.Time) (xspl.Value, error) {
+	if q.expr.Op == policy.Count {
+		return xspl.Int(total.count), nil
+	}
+	return eval.Total(q.expr, total.at(now), total.count)
 }
 
 // extreme finds the first measure that the exclusions do not cancel.

@@ -28,11 +28,15 @@ func newPlanner() *planner {
 func planProgram(program *policy.Program) *planner {
 	p := newPlanner()
 	for _, deployed := range program.Policies {
-		for _, root := range deployed.Roots() {
-			p.visit(root)
-		}
+		p.visitPolicy(deployed)
 	}
 	return p
+}
+
+func (p *planner) visitPolicy(deployed *policy.Policy) {
+	for _, root := range deployed.Roots() {
+		p.visit(root)
+	}
 }
 
 // visit plans the sets that evaluating e may read.
