@@ -71,6 +71,8 @@ type Answer struct {
 	Job       string        `json:"job,omitempty"`
 	// Reasons is never nil, so that it is a list in JSON.
 	Reasons []xspl.Reason `json:"reasons"`
+	// Shadow are the reasons of the shadow policies that would have refused.
+	Shadow []xspl.Reason `json:"shadow,omitempty"`
 	// Ignored says why a fact was not recorded, such as a job's second end.
 	Ignored string `json:"ignored,omitempty"`
 }
@@ -89,6 +91,9 @@ func (a Answer) String() string {
 		default:
 			line.WriteString(" by ")
 		}
+		if i > 0 && reason.Detail != "" && reason.Message == a.Reasons[i-1].Message {
+			reason.Message, reason.Detail = reason.Detail, "" // a MESSAGE is said once
+		}
 		line.WriteString(reason.String())
 	}
 	return line.String()
@@ -97,12 +102,15 @@ func (a Answer) String() string {
 // ActionKind is what an action does.
 type ActionKind = policy.ActionKind
 
-// The kinds of action. All but Call go to the job's bridge.
+// The kinds of action. The first three go to the job's bridge. An Emit is
+// recorded with its infraction, and never reaches the outbox.
 const (
 	Destroy = policy.Destroy
 	Hold    = policy.Hold
 	Demote  = policy.Demote
 	Call    = policy.Call
+	Mail    = policy.Mail
+	Emit    = policy.Emit
 )
 
 // Action is an entry of the outbox: something to do about an infraction.
@@ -112,6 +120,11 @@ type Action struct {
 	Kind ActionKind
 	// URL is what a Call requests.
 	URL string
+	// To and Text are those of a Mail, as the policy gave them: they may hold
+	// any text of an event. To is addresses with commas between.
+	To, Text string
+	// Warning tells an action of REEVAL_WARNING from one of an infraction.
+	Warning bool
 	// Event opened the infringing instance. Its fields source, job, localId
 	// and endpoint say where the job runs.
 	Event xspl.Event

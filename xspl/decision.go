@@ -68,7 +68,10 @@ type Reason struct {
 	Policy  string `json:"policy"`
 	Rule    string `json:"rule"`
 	Place   string `json:"place,omitempty"` // file:line
+	// Message is the policy's MESSAGE, with the values compared in Detail. For
+	// a policy that has none, it is those values.
 	Message string `json:"message"`
+	Detail  string `json:"detail,omitempty"`
 }
 
 // String returns the reason as in "CPUQuota (quota.xspl:14): Used is 10h12m,
@@ -77,5 +80,9 @@ func (r Reason) String() string {
 	if r.Policy == "" {
 		return r.Message
 	}
-	return r.Policy + " (" + r.Place + "): " + r.Message
+	text := r.Policy + " (" + r.Place + "): " + r.Message
+	if r.Detail != "" {
+		text += " (" + r.Detail + ")"
+	}
+	return text
 }

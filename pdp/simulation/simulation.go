@@ -21,6 +21,10 @@ type Kind string
 const (
 	Decision   Kind = "decision"
 	Infraction Kind = "infraction"
+	// Warning is the DENY that starts a grace.
+	Warning Kind = "warning"
+	// Emitted is a fact that a policy has recorded.
+	Emitted Kind = "emitted"
 	// Trouble is an error in a re-evaluation or a tag, which stops nothing.
 	Trouble Kind = "error"
 )
@@ -29,13 +33,14 @@ const (
 type Finding struct {
 	Kind Kind
 	Time xspl.Time
-	// Event is the request, or the event that was re-evaluated.
+	// Event is the request, the emitted fact, or the event that was re-evaluated.
 	Event  xspl.Event
 	Answer pdp.Answer
-	// Policy is that of an infraction or an error.
+	// Policy is that of an infraction, a warning or an error.
 	Policy string
-	// Actions are those of an infraction.
-	Actions []pdp.ActionKind
+	// Actions are those of an infraction or a warning. With Shadow, none was run.
+	Actions []pdp.Action
+	Shadow  bool
 }
 
 // Simulation is not safe for concurrent use.
@@ -65,7 +70,7 @@ func (s *Simulation) observe(r *monitor.Record) {
 		*f = Finding{Kind: Infraction, Event: r.Infraction.Event, Policy: r.Infraction.Policy}
 		f.Answer = pdp.Answer{Decision: xspl.Deny, Reasons: r.Infraction.Reasons}
 		for _, order := range r.Infraction.Orders {
-			f.Actions = append(f.Actions, order.Kind)
+			f.Actions = append(f.Actions, pdp.Action{Kind: order.Kind, URL: order.URL})
 		}
 	case r.Trouble != nil:
 		*f = Finding{Kind: Trouble, Event: r.Trouble.Event, Policy: r.Trouble.Reasons[0].Policy}

@@ -3,6 +3,7 @@ package policy
 import (
 	"fmt"
 	"regexp"
+	"time"
 
 	"github.com/heimdall-pdp/heimdall/xspl"
 )
@@ -55,7 +56,21 @@ const (
 	Least
 	Greatest
 	CountDistinct
+
+	// The calendar takes an instant and the name of a zone.
+
+	HourOf
+	Weekday
+	StartOfDay
+	StartOfWeek
+	StartOfMonth
+	StartOfYear
+
+	Spoken // a value as it is joined into a message, in the unit of Args[0]
 )
+
+// Calendar reports whether op is HOUR_OF, WEEKDAY or a START_OF.
+func (op Op) Calendar() bool { return op >= HourOf && op <= StartOfYear }
 
 // Condition reports whether op gives true or false, and never an absent value.
 func (op Op) Condition() bool { return op >= Truth && op <= InSet }
@@ -106,6 +121,7 @@ type Expr struct {
 	Set     *Set
 	Each    *Expr          // nil for Count
 	Pattern *regexp.Regexp // of Matches, if it is constant
+	Zone    *time.Location // of the calendar, if it is constant
 
 	// Type is the kind of any value but an absent one. A field that holds
 	// another kind, as one of an undeclared action may, reads as absent.

@@ -3,6 +3,7 @@
 package policy
 
 import (
+	"slices"
 	"time"
 
 	"github.com/heimdall-pdp/heimdall/xspl"
@@ -18,10 +19,18 @@ type Program struct {
 type Policy struct {
 	Name  string
 	Place Place
-	// Result is the rule marked with ?.
+	// Extends names the policy's pattern, if it has one.
+	Extends string
+	// Result is the rule marked with ?. An obligation may have none.
 	Result *Rule
-	// Reevaluation is nil for a policy without REEVAL tags.
+	// Rules are all that have a trigger, whether Result uses them or not.
+	Rules []*Rule
+	// Reevaluation is nil for a policy that opens no instance.
 	Reevaluation *Reevaluation
+	// Message is the text for a refused or stopped user, or nil.
+	Message *Expr
+	// Shadow policies are evaluated, but refuse nothing and run no action.
+	Shadow bool
 }
 
 // Rule is either trigger :: decision, or a combination of other rules.
@@ -43,6 +52,9 @@ type Rule struct {
 func (r *Rule) Leaves() []*Rule { return r.appendLeaves(nil) }
 
 func (r *Rule) appendLeaves(leaves []*Rule) []*Rule {
+	if r == nil {
+		return leaves
+	}
 	if r.Trigger != nil {
 		return append(leaves, r)
 	}
@@ -64,9 +76,12 @@ func (p *Policy) Roots() []*Expr {
 	}
 	if r := p.Reevaluation; r != nil {
 		roots = append(roots, r.Trigger, r.Conclusion, r.Match)
-		for _, action := range r.Infraction {
-			roots = append(roots, action.URL...)
+		for _, action := range slices.Concat(r.Warning, r.Infraction) {
+			roots = append(roots, action.operands()...)
 		}
+	}
+	if p.Message != nil {
+		roots = append(roots, p.Message)
 	}
 	return roots
 }
@@ -88,7 +103,11 @@ type Quantifier struct {
 type Reevaluation struct {
 	Trigger, Conclusion, Match *Expr
 	Period                     time.Duration
-	Infraction                 []Action
+	Infraction, Warning        []Action
+	// Grace is the time from the warning to the infraction.
+	Grace time.Duration
+	// Deadline is nil, or a duration that the opening event alone settles.
+	Deadline *Expr
 }
 
 // ActionKind is what an action does.
@@ -100,6 +119,8 @@ const (
 	Hold    ActionKind = "hold"
 	Demote  ActionKind = "demote"
 	Call    ActionKind = "call"
+	Mail    ActionKind = "mail"
+	Emit    ActionKind = "emit"
 )
 
 // Action is something to do about an infraction.
@@ -108,6 +129,28 @@ type Action struct {
 	// URL is the parts of a Call's URL. All but the constant ones are
 	// percent-encoded.
 	URL []*Expr
+	// To and Text are those of a Mail.
+	To, Text *Expr
+	// Fact is the action that an Emit records, with these Fields.
+	Fact   string
+	Fields []Assignment
+}
+
+// Assignment gives a field of an emitted fact its value.
+type Assignment struct {
+	Field xspl.Field
+	Value *Expr
+}
+
+func (a Action) operands() []*Expr {
+	operands := slices.Clone(a.URL)
+	if a.Kind == Mail {
+		operands = append(operands, a.To, a.Text)
+	}
+	for _, field := range a.Fields {
+		operands = append(operands, field.Value)
+	}
+	return operands
 }
 
 // Schema is the built-in and declared actions, by their folded names.

@@ -322,6 +322,7 @@ type Answer struct {
 	Job           string                 `protobuf:"bytes,3,opt,name=job,proto3" json:"job,omitempty"`
 	Reasons       []*Reason              `protobuf:"bytes,4,rep,name=reasons,proto3" json:"reasons,omitempty"`
 	Ignored       string                 `protobuf:"bytes,5,opt,name=ignored,proto3" json:"ignored,omitempty"`
+	Shadow        []*Reason              `protobuf:"bytes,6,rep,name=shadow,proto3" json:"shadow,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -391,12 +392,20 @@ func (x *Answer) GetIgnored() string {
 	return ""
 }
 
+func (x *Answer) GetShadow() []*Reason {
+	if x != nil {
+		return x.Shadow
+	}
+	return nil
+}
+
 type Reason struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Policy        string                 `protobuf:"bytes,1,opt,name=policy,proto3" json:"policy,omitempty"`
 	Rule          string                 `protobuf:"bytes,2,opt,name=rule,proto3" json:"rule,omitempty"`
 	Place         string                 `protobuf:"bytes,3,opt,name=place,proto3" json:"place,omitempty"`
 	Message       string                 `protobuf:"bytes,4,opt,name=message,proto3" json:"message,omitempty"`
+	Detail        string                 `protobuf:"bytes,5,opt,name=detail,proto3" json:"detail,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -455,6 +464,13 @@ func (x *Reason) GetPlace() string {
 func (x *Reason) GetMessage() string {
 	if x != nil {
 		return x.Message
+	}
+	return ""
+}
+
+func (x *Reason) GetDetail() string {
+	if x != nil {
+		return x.Detail
 	}
 	return ""
 }
@@ -624,6 +640,9 @@ type Action struct {
 	Time          int64                  `protobuf:"zigzag64,5,opt,name=time,proto3" json:"time,omitempty"`
 	Reasons       []*Reason              `protobuf:"bytes,6,rep,name=reasons,proto3" json:"reasons,omitempty"`
 	Attempts      uint32                 `protobuf:"varint,7,opt,name=attempts,proto3" json:"attempts,omitempty"`
+	To            string                 `protobuf:"bytes,8,opt,name=to,proto3" json:"to,omitempty"`
+	Text          string                 `protobuf:"bytes,9,opt,name=text,proto3" json:"text,omitempty"`
+	Warning       bool                   `protobuf:"varint,10,opt,name=warning,proto3" json:"warning,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -705,6 +724,27 @@ func (x *Action) GetAttempts() uint32 {
 		return x.Attempts
 	}
 	return 0
+}
+
+func (x *Action) GetTo() string {
+	if x != nil {
+		return x.To
+	}
+	return ""
+}
+
+func (x *Action) GetText() string {
+	if x != nil {
+		return x.Text
+	}
+	return ""
+}
+
+func (x *Action) GetWarning() bool {
+	if x != nil {
+		return x.Warning
+	}
+	return false
 }
 
 type Result struct {
@@ -1055,18 +1095,20 @@ const file_pdp_internal_pb_pdp_proto_rawDesc = "" +
 	"\x05Reply\x12/\n" +
 	"\x06answer\x18\x01 \x01(\v2\x17.heimdall.pdp.v1.AnswerR\x06answer\x12\x12\n" +
 	"\x04code\x18\x02 \x01(\rR\x04code\x12\x14\n" +
-	"\x05error\x18\x03 \x01(\tR\x05error\"\xa1\x01\n" +
+	"\x05error\x18\x03 \x01(\tR\x05error\"\xd2\x01\n" +
 	"\x06Answer\x12\x1a\n" +
 	"\bdecision\x18\x01 \x01(\rR\bdecision\x12\x1c\n" +
 	"\tpermitted\x18\x02 \x01(\bR\tpermitted\x12\x10\n" +
 	"\x03job\x18\x03 \x01(\tR\x03job\x121\n" +
 	"\areasons\x18\x04 \x03(\v2\x17.heimdall.pdp.v1.ReasonR\areasons\x12\x18\n" +
-	"\aignored\x18\x05 \x01(\tR\aignored\"d\n" +
+	"\aignored\x18\x05 \x01(\tR\aignored\x12/\n" +
+	"\x06shadow\x18\x06 \x03(\v2\x17.heimdall.pdp.v1.ReasonR\x06shadow\"|\n" +
 	"\x06Reason\x12\x16\n" +
 	"\x06policy\x18\x01 \x01(\tR\x06policy\x12\x12\n" +
 	"\x04rule\x18\x02 \x01(\tR\x04rule\x12\x14\n" +
 	"\x05place\x18\x03 \x01(\tR\x05place\x12\x18\n" +
-	"\amessage\x18\x04 \x01(\tR\amessage\"4\n" +
+	"\amessage\x18\x04 \x01(\tR\amessage\x12\x16\n" +
+	"\x06detail\x18\x05 \x01(\tR\x06detail\"4\n" +
 	"\x05Files\x12+\n" +
 	"\x05files\x18\x01 \x03(\v2\x15.heimdall.pdp.v1.FileR\x05files\".\n" +
 	"\x04File\x12\x12\n" +
@@ -1076,7 +1118,7 @@ const file_pdp_internal_pb_pdp_proto_rawDesc = "" +
 	"Deployment\x12\x1a\n" +
 	"\bpolicies\x18\x01 \x03(\tR\bpolicies\x12\x1a\n" +
 	"\bwarnings\x18\x02 \x03(\tR\bwarnings\x12\x18\n" +
-	"\achanged\x18\x03 \x01(\bR\achanged\"\xb7\x01\n" +
+	"\achanged\x18\x03 \x01(\bR\achanged\"\xf5\x01\n" +
 	"\x06Action\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x12\n" +
 	"\x04kind\x18\x02 \x01(\tR\x04kind\x12\x10\n" +
@@ -1084,7 +1126,11 @@ const file_pdp_internal_pb_pdp_proto_rawDesc = "" +
 	"\x05event\x18\x04 \x01(\fR\x05event\x12\x12\n" +
 	"\x04time\x18\x05 \x01(\x12R\x04time\x121\n" +
 	"\areasons\x18\x06 \x03(\v2\x17.heimdall.pdp.v1.ReasonR\areasons\x12\x1a\n" +
-	"\battempts\x18\a \x01(\rR\battempts\"P\n" +
+	"\battempts\x18\a \x01(\rR\battempts\x12\x0e\n" +
+	"\x02to\x18\b \x01(\tR\x02to\x12\x12\n" +
+	"\x04text\x18\t \x01(\tR\x04text\x12\x18\n" +
+	"\awarning\x18\n" +
+	" \x01(\bR\awarning\"P\n" +
 	"\x06Result\x12\x16\n" +
 	"\x06action\x18\x01 \x01(\x04R\x06action\x12\x16\n" +
 	"\x06status\x18\x02 \x01(\tR\x06status\x12\x16\n" +
@@ -1156,28 +1202,29 @@ var file_pdp_internal_pb_pdp_proto_depIdxs = []int32{
 	4,  // 1: heimdall.pdp.v1.Replies.replies:type_name -> heimdall.pdp.v1.Reply
 	5,  // 2: heimdall.pdp.v1.Reply.answer:type_name -> heimdall.pdp.v1.Answer
 	6,  // 3: heimdall.pdp.v1.Answer.reasons:type_name -> heimdall.pdp.v1.Reason
-	8,  // 4: heimdall.pdp.v1.Files.files:type_name -> heimdall.pdp.v1.File
-	6,  // 5: heimdall.pdp.v1.Action.reasons:type_name -> heimdall.pdp.v1.Reason
-	15, // 6: heimdall.pdp.v1.OpenJobs.open:type_name -> heimdall.pdp.v1.OpenJob
-	1,  // 7: heimdall.pdp.v1.PDP.Events:input_type -> heimdall.pdp.v1.Inputs
-	7,  // 8: heimdall.pdp.v1.PDP.Deploy:input_type -> heimdall.pdp.v1.Files
-	0,  // 9: heimdall.pdp.v1.PDP.Outbox:input_type -> heimdall.pdp.v1.Empty
-	11, // 10: heimdall.pdp.v1.PDP.Report:input_type -> heimdall.pdp.v1.Result
-	0,  // 11: heimdall.pdp.v1.PDP.GetStatus:input_type -> heimdall.pdp.v1.Empty
-	13, // 12: heimdall.pdp.v1.PDP.GetJobs:input_type -> heimdall.pdp.v1.Source
-	13, // 13: heimdall.pdp.v1.PDP.Reconciled:input_type -> heimdall.pdp.v1.Source
-	3,  // 14: heimdall.pdp.v1.PDP.Events:output_type -> heimdall.pdp.v1.Replies
-	9,  // 15: heimdall.pdp.v1.PDP.Deploy:output_type -> heimdall.pdp.v1.Deployment
-	10, // 16: heimdall.pdp.v1.PDP.Outbox:output_type -> heimdall.pdp.v1.Action
-	0,  // 17: heimdall.pdp.v1.PDP.Report:output_type -> heimdall.pdp.v1.Empty
-	12, // 18: heimdall.pdp.v1.PDP.GetStatus:output_type -> heimdall.pdp.v1.Status
-	14, // 19: heimdall.pdp.v1.PDP.GetJobs:output_type -> heimdall.pdp.v1.OpenJobs
-	0,  // 20: heimdall.pdp.v1.PDP.Reconciled:output_type -> heimdall.pdp.v1.Empty
-	14, // [14:21] is the sub-list for method output_type
-	7,  // [7:14] is the sub-list for method input_type
-	7,  // [7:7] is the sub-list for extension type_name
-	7,  // [7:7] is the sub-list for extension extendee
-	0,  // [0:7] is the sub-list for field type_name
+	6,  // 4: heimdall.pdp.v1.Answer.shadow:type_name -> heimdall.pdp.v1.Reason
+	8,  // 5: heimdall.pdp.v1.Files.files:type_name -> heimdall.pdp.v1.File
+	6,  // 6: heimdall.pdp.v1.Action.reasons:type_name -> heimdall.pdp.v1.Reason
+	15, // 7: heimdall.pdp.v1.OpenJobs.open:type_name -> heimdall.pdp.v1.OpenJob
+	1,  // 8: heimdall.pdp.v1.PDP.Events:input_type -> heimdall.pdp.v1.Inputs
+	7,  // 9: heimdall.pdp.v1.PDP.Deploy:input_type -> heimdall.pdp.v1.Files
+	0,  // 10: heimdall.pdp.v1.PDP.Outbox:input_type -> heimdall.pdp.v1.Empty
+	11, // 11: heimdall.pdp.v1.PDP.Report:input_type -> heimdall.pdp.v1.Result
+	0,  // 12: heimdall.pdp.v1.PDP.GetStatus:input_type -> heimdall.pdp.v1.Empty
+	13, // 13: heimdall.pdp.v1.PDP.GetJobs:input_type -> heimdall.pdp.v1.Source
+	13, // 14: heimdall.pdp.v1.PDP.Reconciled:input_type -> heimdall.pdp.v1.Source
+	3,  // 15: heimdall.pdp.v1.PDP.Events:output_type -> heimdall.pdp.v1.Replies
+	9,  // 16: heimdall.pdp.v1.PDP.Deploy:output_type -> heimdall.pdp.v1.Deployment
+	10, // 17: heimdall.pdp.v1.PDP.Outbox:output_type -> heimdall.pdp.v1.Action
+	0,  // 18: heimdall.pdp.v1.PDP.Report:output_type -> heimdall.pdp.v1.Empty
+	12, // 19: heimdall.pdp.v1.PDP.GetStatus:output_type -> heimdall.pdp.v1.Status
+	14, // 20: heimdall.pdp.v1.PDP.GetJobs:output_type -> heimdall.pdp.v1.OpenJobs
+	0,  // 21: heimdall.pdp.v1.PDP.Reconciled:output_type -> heimdall.pdp.v1.Empty
+	15, // [15:22] is the sub-list for method output_type
+	8,  // [8:15] is the sub-list for method input_type
+	8,  // [8:8] is the sub-list for extension type_name
+	8,  // [8:8] is the sub-list for extension extendee
+	0,  // [0:8] is the sub-list for field type_name
 }
 
 func init() { file_pdp_internal_pb_pdp_proto_init() }

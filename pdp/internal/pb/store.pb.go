@@ -190,6 +190,7 @@ type Recorded struct {
 	Closes        []uint64               `protobuf:"varint,8,rep,packed,name=closes,proto3" json:"closes,omitempty"`
 	Opens         []*Instance            `protobuf:"bytes,9,rep,name=opens,proto3" json:"opens,omitempty"`
 	Fingerprint   uint64                 `protobuf:"fixed64,10,opt,name=fingerprint,proto3" json:"fingerprint,omitempty"`
+	Chain         *Chain                 `protobuf:"bytes,11,opt,name=chain,proto3" json:"chain,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -294,6 +295,13 @@ func (x *Recorded) GetFingerprint() uint64 {
 	return 0
 }
 
+func (x *Recorded) GetChain() *Chain {
+	if x != nil {
+		return x.Chain
+	}
+	return nil
+}
+
 type Instance struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Id     uint64                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
@@ -302,6 +310,8 @@ type Instance struct {
 	// The rest is for checkpoints; in the journal the record tells it.
 	Event         []byte `protobuf:"bytes,4,opt,name=event,proto3" json:"event,omitempty"`
 	Acted         bool   `protobuf:"varint,5,opt,name=acted,proto3" json:"acted,omitempty"`
+	Warned        *int64 `protobuf:"zigzag64,6,opt,name=warned,proto3,oneof" json:"warned,omitempty"`
+	Chain         *Chain `protobuf:"bytes,7,opt,name=chain,proto3" json:"chain,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -371,6 +381,73 @@ func (x *Instance) GetActed() bool {
 	return false
 }
 
+func (x *Instance) GetWarned() int64 {
+	if x != nil && x.Warned != nil {
+		return *x.Warned
+	}
+	return 0
+}
+
+func (x *Instance) GetChain() *Chain {
+	if x != nil {
+		return x.Chain
+	}
+	return nil
+}
+
+// Chain is an emitted fact's place among those that one event has led to.
+type Chain struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Length        uint32                 `protobuf:"varint,1,opt,name=length,proto3" json:"length,omitempty"`
+	Width         uint32                 `protobuf:"varint,2,opt,name=width,proto3" json:"width,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Chain) Reset() {
+	*x = Chain{}
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Chain) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Chain) ProtoMessage() {}
+
+func (x *Chain) ProtoReflect() protoreflect.Message {
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Chain.ProtoReflect.Descriptor instead.
+func (*Chain) Descriptor() ([]byte, []int) {
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Chain) GetLength() uint32 {
+	if x != nil {
+		return x.Length
+	}
+	return 0
+}
+
+func (x *Chain) GetWidth() uint32 {
+	if x != nil {
+		return x.Width
+	}
+	return 0
+}
+
 type Infraction struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Instance      uint64                 `protobuf:"varint,1,opt,name=instance,proto3" json:"instance,omitempty"`
@@ -379,13 +456,15 @@ type Infraction struct {
 	Reasons       []*Reason              `protobuf:"bytes,4,rep,name=reasons,proto3" json:"reasons,omitempty"`
 	Orders        []*Order               `protobuf:"bytes,5,rep,name=orders,proto3" json:"orders,omitempty"`
 	StaysOpen     bool                   `protobuf:"varint,6,opt,name=stays_open,json=staysOpen,proto3" json:"stays_open,omitempty"`
+	Warning       bool                   `protobuf:"varint,7,opt,name=warning,proto3" json:"warning,omitempty"`
+	Shadow        bool                   `protobuf:"varint,8,opt,name=shadow,proto3" json:"shadow,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Infraction) Reset() {
 	*x = Infraction{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[3]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -397,7 +476,7 @@ func (x *Infraction) String() string {
 func (*Infraction) ProtoMessage() {}
 
 func (x *Infraction) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[3]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -410,7 +489,7 @@ func (x *Infraction) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Infraction.ProtoReflect.Descriptor instead.
 func (*Infraction) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{3}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Infraction) GetInstance() uint64 {
@@ -455,18 +534,34 @@ func (x *Infraction) GetStaysOpen() bool {
 	return false
 }
 
+func (x *Infraction) GetWarning() bool {
+	if x != nil {
+		return x.Warning
+	}
+	return false
+}
+
+func (x *Infraction) GetShadow() bool {
+	if x != nil {
+		return x.Shadow
+	}
+	return false
+}
+
 type Order struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Id            uint64                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
 	Kind          string                 `protobuf:"bytes,2,opt,name=kind,proto3" json:"kind,omitempty"`
 	Url           string                 `protobuf:"bytes,3,opt,name=url,proto3" json:"url,omitempty"`
+	To            string                 `protobuf:"bytes,4,opt,name=to,proto3" json:"to,omitempty"`
+	Text          string                 `protobuf:"bytes,5,opt,name=text,proto3" json:"text,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Order) Reset() {
 	*x = Order{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[4]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -478,7 +573,7 @@ func (x *Order) String() string {
 func (*Order) ProtoMessage() {}
 
 func (x *Order) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[4]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -491,7 +586,7 @@ func (x *Order) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Order.ProtoReflect.Descriptor instead.
 func (*Order) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{4}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Order) GetId() uint64 {
@@ -515,16 +610,31 @@ func (x *Order) GetUrl() string {
 	return ""
 }
 
+func (x *Order) GetTo() string {
+	if x != nil {
+		return x.To
+	}
+	return ""
+}
+
+func (x *Order) GetText() string {
+	if x != nil {
+		return x.Text
+	}
+	return ""
+}
+
 type Rearm struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Instance      uint64                 `protobuf:"varint,1,opt,name=instance,proto3" json:"instance,omitempty"`
+	Forgiven      bool                   `protobuf:"varint,2,opt,name=forgiven,proto3" json:"forgiven,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Rearm) Reset() {
 	*x = Rearm{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[5]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -536,7 +646,7 @@ func (x *Rearm) String() string {
 func (*Rearm) ProtoMessage() {}
 
 func (x *Rearm) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[5]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -549,7 +659,7 @@ func (x *Rearm) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Rearm.ProtoReflect.Descriptor instead.
 func (*Rearm) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{5}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Rearm) GetInstance() uint64 {
@@ -557,6 +667,13 @@ func (x *Rearm) GetInstance() uint64 {
 		return x.Instance
 	}
 	return 0
+}
+
+func (x *Rearm) GetForgiven() bool {
+	if x != nil {
+		return x.Forgiven
+	}
+	return false
 }
 
 type Trouble struct {
@@ -570,7 +687,7 @@ type Trouble struct {
 
 func (x *Trouble) Reset() {
 	*x = Trouble{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[6]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -582,7 +699,7 @@ func (x *Trouble) String() string {
 func (*Trouble) ProtoMessage() {}
 
 func (x *Trouble) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[6]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -595,7 +712,7 @@ func (x *Trouble) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Trouble.ProtoReflect.Descriptor instead.
 func (*Trouble) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{6}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Trouble) GetInstance() uint64 {
@@ -631,7 +748,7 @@ type Deployed struct {
 
 func (x *Deployed) Reset() {
 	*x = Deployed{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[7]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -643,7 +760,7 @@ func (x *Deployed) String() string {
 func (*Deployed) ProtoMessage() {}
 
 func (x *Deployed) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[7]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -656,7 +773,7 @@ func (x *Deployed) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Deployed.ProtoReflect.Descriptor instead.
 func (*Deployed) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{7}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Deployed) GetFiles() *Files {
@@ -698,7 +815,7 @@ type Receipt struct {
 
 func (x *Receipt) Reset() {
 	*x = Receipt{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[8]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -710,7 +827,7 @@ func (x *Receipt) String() string {
 func (*Receipt) ProtoMessage() {}
 
 func (x *Receipt) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[8]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -723,7 +840,7 @@ func (x *Receipt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Receipt.ProtoReflect.Descriptor instead.
 func (*Receipt) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{8}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Receipt) GetFingerprint() uint64 {
@@ -759,7 +876,7 @@ type Checkpoint struct {
 
 func (x *Checkpoint) Reset() {
 	*x = Checkpoint{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[9]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -771,7 +888,7 @@ func (x *Checkpoint) String() string {
 func (*Checkpoint) ProtoMessage() {}
 
 func (x *Checkpoint) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[9]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -784,7 +901,7 @@ func (x *Checkpoint) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Checkpoint.ProtoReflect.Descriptor instead.
 func (*Checkpoint) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{9}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Checkpoint) GetRecords() uint64 {
@@ -870,7 +987,7 @@ type Job struct {
 
 func (x *Job) Reset() {
 	*x = Job{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[10]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -882,7 +999,7 @@ func (x *Job) String() string {
 func (*Job) ProtoMessage() {}
 
 func (x *Job) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[10]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -895,7 +1012,7 @@ func (x *Job) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Job.ProtoReflect.Descriptor instead.
 func (*Job) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{10}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Job) GetSubmission() []byte {
@@ -943,7 +1060,7 @@ type History struct {
 
 func (x *History) Reset() {
 	*x = History{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[11]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -955,7 +1072,7 @@ func (x *History) String() string {
 func (*History) ProtoMessage() {}
 
 func (x *History) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[11]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -968,7 +1085,7 @@ func (x *History) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use History.ProtoReflect.Descriptor instead.
 func (*History) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{11}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *History) GetTime() int64 {
@@ -995,7 +1112,7 @@ type View struct {
 
 func (x *View) Reset() {
 	*x = View{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[12]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1007,7 +1124,7 @@ func (x *View) String() string {
 func (*View) ProtoMessage() {}
 
 func (x *View) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[12]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1020,7 +1137,7 @@ func (x *View) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use View.ProtoReflect.Descriptor instead.
 func (*View) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{12}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *View) GetId() string {
@@ -1056,7 +1173,7 @@ type Cell struct {
 
 func (x *Cell) Reset() {
 	*x = Cell{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[13]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1068,7 +1185,7 @@ func (x *Cell) String() string {
 func (*Cell) ProtoMessage() {}
 
 func (x *Cell) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[13]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1081,7 +1198,7 @@ func (x *Cell) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Cell.ProtoReflect.Descriptor instead.
 func (*Cell) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{13}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Cell) GetKey() []byte {
@@ -1169,7 +1286,7 @@ const file_pdp_internal_pb_store_proto_rawDesc = "" +
 	"\atrouble\x18\x05 \x01(\v2\x18.heimdall.pdp.v1.TroubleH\x00R\atrouble\x121\n" +
 	"\x06result\x18\x06 \x01(\v2\x17.heimdall.pdp.v1.ResultH\x00R\x06result\x127\n" +
 	"\bdeployed\x18\a \x01(\v2\x19.heimdall.pdp.v1.DeployedH\x00R\bdeployedB\x06\n" +
-	"\x04what\"\xb4\x02\n" +
+	"\x04what\"\xe2\x02\n" +
 	"\bRecorded\x12\x14\n" +
 	"\x05event\x18\x01 \x01(\fR\x05event\x12\x12\n" +
 	"\x04fact\x18\x02 \x01(\bR\x04fact\x12/\n" +
@@ -1181,13 +1298,20 @@ const file_pdp_internal_pb_store_proto_rawDesc = "" +
 	"\x06closes\x18\b \x03(\x04R\x06closes\x12/\n" +
 	"\x05opens\x18\t \x03(\v2\x19.heimdall.pdp.v1.InstanceR\x05opens\x12 \n" +
 	"\vfingerprint\x18\n" +
-	" \x01(\x06R\vfingerprint\"t\n" +
+	" \x01(\x06R\vfingerprint\x12,\n" +
+	"\x05chain\x18\v \x01(\v2\x16.heimdall.pdp.v1.ChainR\x05chain\"\xca\x01\n" +
 	"\bInstance\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x16\n" +
 	"\x06policy\x18\x02 \x01(\tR\x06policy\x12\x14\n" +
 	"\x05match\x18\x03 \x01(\fR\x05match\x12\x14\n" +
 	"\x05event\x18\x04 \x01(\fR\x05event\x12\x14\n" +
-	"\x05acted\x18\x05 \x01(\bR\x05acted\"\xd8\x01\n" +
+	"\x05acted\x18\x05 \x01(\bR\x05acted\x12\x1b\n" +
+	"\x06warned\x18\x06 \x01(\x12H\x00R\x06warned\x88\x01\x01\x12,\n" +
+	"\x05chain\x18\a \x01(\v2\x16.heimdall.pdp.v1.ChainR\x05chainB\t\n" +
+	"\a_warned\"5\n" +
+	"\x05Chain\x12\x16\n" +
+	"\x06length\x18\x01 \x01(\rR\x06length\x12\x14\n" +
+	"\x05width\x18\x02 \x01(\rR\x05width\"\x8a\x02\n" +
 	"\n" +
 	"Infraction\x12\x1a\n" +
 	"\binstance\x18\x01 \x01(\x04R\binstance\x12\x16\n" +
@@ -1196,13 +1320,18 @@ const file_pdp_internal_pb_store_proto_rawDesc = "" +
 	"\areasons\x18\x04 \x03(\v2\x17.heimdall.pdp.v1.ReasonR\areasons\x12.\n" +
 	"\x06orders\x18\x05 \x03(\v2\x16.heimdall.pdp.v1.OrderR\x06orders\x12\x1d\n" +
 	"\n" +
-	"stays_open\x18\x06 \x01(\bR\tstaysOpen\"=\n" +
+	"stays_open\x18\x06 \x01(\bR\tstaysOpen\x12\x18\n" +
+	"\awarning\x18\a \x01(\bR\awarning\x12\x16\n" +
+	"\x06shadow\x18\b \x01(\bR\x06shadow\"a\n" +
 	"\x05Order\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x12\n" +
 	"\x04kind\x18\x02 \x01(\tR\x04kind\x12\x10\n" +
-	"\x03url\x18\x03 \x01(\tR\x03url\"#\n" +
+	"\x03url\x18\x03 \x01(\tR\x03url\x12\x0e\n" +
+	"\x02to\x18\x04 \x01(\tR\x02to\x12\x12\n" +
+	"\x04text\x18\x05 \x01(\tR\x04text\"?\n" +
 	"\x05Rearm\x12\x1a\n" +
-	"\binstance\x18\x01 \x01(\x04R\binstance\"n\n" +
+	"\binstance\x18\x01 \x01(\x04R\binstance\x12\x1a\n" +
+	"\bforgiven\x18\x02 \x01(\bR\bforgiven\"n\n" +
 	"\aTrouble\x12\x1a\n" +
 	"\binstance\x18\x01 \x01(\x04R\binstance\x12\x14\n" +
 	"\x05event\x18\x02 \x01(\fR\x05event\x121\n" +
@@ -1268,55 +1397,58 @@ func file_pdp_internal_pb_store_proto_rawDescGZIP() []byte {
 	return file_pdp_internal_pb_store_proto_rawDescData
 }
 
-var file_pdp_internal_pb_store_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
+var file_pdp_internal_pb_store_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
 var file_pdp_internal_pb_store_proto_goTypes = []any{
 	(*Record)(nil),     // 0: heimdall.pdp.v1.Record
 	(*Recorded)(nil),   // 1: heimdall.pdp.v1.Recorded
 	(*Instance)(nil),   // 2: heimdall.pdp.v1.Instance
-	(*Infraction)(nil), // 3: heimdall.pdp.v1.Infraction
-	(*Order)(nil),      // 4: heimdall.pdp.v1.Order
-	(*Rearm)(nil),      // 5: heimdall.pdp.v1.Rearm
-	(*Trouble)(nil),    // 6: heimdall.pdp.v1.Trouble
-	(*Deployed)(nil),   // 7: heimdall.pdp.v1.Deployed
-	(*Receipt)(nil),    // 8: heimdall.pdp.v1.Receipt
-	(*Checkpoint)(nil), // 9: heimdall.pdp.v1.Checkpoint
-	(*Job)(nil),        // 10: heimdall.pdp.v1.Job
-	(*History)(nil),    // 11: heimdall.pdp.v1.History
-	(*View)(nil),       // 12: heimdall.pdp.v1.View
-	(*Cell)(nil),       // 13: heimdall.pdp.v1.Cell
-	(*Result)(nil),     // 14: heimdall.pdp.v1.Result
-	(*Answer)(nil),     // 15: heimdall.pdp.v1.Answer
-	(*Reason)(nil),     // 16: heimdall.pdp.v1.Reason
-	(*Files)(nil),      // 17: heimdall.pdp.v1.Files
-	(*Action)(nil),     // 18: heimdall.pdp.v1.Action
+	(*Chain)(nil),      // 3: heimdall.pdp.v1.Chain
+	(*Infraction)(nil), // 4: heimdall.pdp.v1.Infraction
+	(*Order)(nil),      // 5: heimdall.pdp.v1.Order
+	(*Rearm)(nil),      // 6: heimdall.pdp.v1.Rearm
+	(*Trouble)(nil),    // 7: heimdall.pdp.v1.Trouble
+	(*Deployed)(nil),   // 8: heimdall.pdp.v1.Deployed
+	(*Receipt)(nil),    // 9: heimdall.pdp.v1.Receipt
+	(*Checkpoint)(nil), // 10: heimdall.pdp.v1.Checkpoint
+	(*Job)(nil),        // 11: heimdall.pdp.v1.Job
+	(*History)(nil),    // 12: heimdall.pdp.v1.History
+	(*View)(nil),       // 13: heimdall.pdp.v1.View
+	(*Cell)(nil),       // 14: heimdall.pdp.v1.Cell
+	(*Result)(nil),     // 15: heimdall.pdp.v1.Result
+	(*Answer)(nil),     // 16: heimdall.pdp.v1.Answer
+	(*Reason)(nil),     // 17: heimdall.pdp.v1.Reason
+	(*Files)(nil),      // 18: heimdall.pdp.v1.Files
+	(*Action)(nil),     // 19: heimdall.pdp.v1.Action
 }
 var file_pdp_internal_pb_store_proto_depIdxs = []int32{
 	1,  // 0: heimdall.pdp.v1.Record.recorded:type_name -> heimdall.pdp.v1.Recorded
-	3,  // 1: heimdall.pdp.v1.Record.infraction:type_name -> heimdall.pdp.v1.Infraction
-	5,  // 2: heimdall.pdp.v1.Record.rearm:type_name -> heimdall.pdp.v1.Rearm
-	6,  // 3: heimdall.pdp.v1.Record.trouble:type_name -> heimdall.pdp.v1.Trouble
-	14, // 4: heimdall.pdp.v1.Record.result:type_name -> heimdall.pdp.v1.Result
-	7,  // 5: heimdall.pdp.v1.Record.deployed:type_name -> heimdall.pdp.v1.Deployed
-	15, // 6: heimdall.pdp.v1.Recorded.answer:type_name -> heimdall.pdp.v1.Answer
+	4,  // 1: heimdall.pdp.v1.Record.infraction:type_name -> heimdall.pdp.v1.Infraction
+	6,  // 2: heimdall.pdp.v1.Record.rearm:type_name -> heimdall.pdp.v1.Rearm
+	7,  // 3: heimdall.pdp.v1.Record.trouble:type_name -> heimdall.pdp.v1.Trouble
+	15, // 4: heimdall.pdp.v1.Record.result:type_name -> heimdall.pdp.v1.Result
+	8,  // 5: heimdall.pdp.v1.Record.deployed:type_name -> heimdall.pdp.v1.Deployed
+	16, // 6: heimdall.pdp.v1.Recorded.answer:type_name -> heimdall.pdp.v1.Answer
 	2,  // 7: heimdall.pdp.v1.Recorded.opens:type_name -> heimdall.pdp.v1.Instance
-	16, // 8: heimdall.pdp.v1.Infraction.reasons:type_name -> heimdall.pdp.v1.Reason
-	4,  // 9: heimdall.pdp.v1.Infraction.orders:type_name -> heimdall.pdp.v1.Order
-	16, // 10: heimdall.pdp.v1.Trouble.reasons:type_name -> heimdall.pdp.v1.Reason
-	17, // 11: heimdall.pdp.v1.Deployed.files:type_name -> heimdall.pdp.v1.Files
-	2,  // 12: heimdall.pdp.v1.Deployed.rematched:type_name -> heimdall.pdp.v1.Instance
-	15, // 13: heimdall.pdp.v1.Receipt.answer:type_name -> heimdall.pdp.v1.Answer
-	17, // 14: heimdall.pdp.v1.Checkpoint.files:type_name -> heimdall.pdp.v1.Files
-	10, // 15: heimdall.pdp.v1.Checkpoint.jobs:type_name -> heimdall.pdp.v1.Job
-	2,  // 16: heimdall.pdp.v1.Checkpoint.instances:type_name -> heimdall.pdp.v1.Instance
-	18, // 17: heimdall.pdp.v1.Checkpoint.outbox:type_name -> heimdall.pdp.v1.Action
-	11, // 18: heimdall.pdp.v1.Checkpoint.history:type_name -> heimdall.pdp.v1.History
-	12, // 19: heimdall.pdp.v1.History.views:type_name -> heimdall.pdp.v1.View
-	13, // 20: heimdall.pdp.v1.View.cells:type_name -> heimdall.pdp.v1.Cell
-	21, // [21:21] is the sub-list for method output_type
-	21, // [21:21] is the sub-list for method input_type
-	21, // [21:21] is the sub-list for extension type_name
-	21, // [21:21] is the sub-list for extension extendee
-	0,  // [0:21] is the sub-list for field type_name
+	3,  // 8: heimdall.pdp.v1.Recorded.chain:type_name -> heimdall.pdp.v1.Chain
+	3,  // 9: heimdall.pdp.v1.Instance.chain:type_name -> heimdall.pdp.v1.Chain
+	17, // 10: heimdall.pdp.v1.Infraction.reasons:type_name -> heimdall.pdp.v1.Reason
+	5,  // 11: heimdall.pdp.v1.Infraction.orders:type_name -> heimdall.pdp.v1.Order
+	17, // 12: heimdall.pdp.v1.Trouble.reasons:type_name -> heimdall.pdp.v1.Reason
+	18, // 13: heimdall.pdp.v1.Deployed.files:type_name -> heimdall.pdp.v1.Files
+	2,  // 14: heimdall.pdp.v1.Deployed.rematched:type_name -> heimdall.pdp.v1.Instance
+	16, // 15: heimdall.pdp.v1.Receipt.answer:type_name -> heimdall.pdp.v1.Answer
+	18, // 16: heimdall.pdp.v1.Checkpoint.files:type_name -> heimdall.pdp.v1.Files
+	11, // 17: heimdall.pdp.v1.Checkpoint.jobs:type_name -> heimdall.pdp.v1.Job
+	2,  // 18: heimdall.pdp.v1.Checkpoint.instances:type_name -> heimdall.pdp.v1.Instance
+	19, // 19: heimdall.pdp.v1.Checkpoint.outbox:type_name -> heimdall.pdp.v1.Action
+	12, // 20: heimdall.pdp.v1.Checkpoint.history:type_name -> heimdall.pdp.v1.History
+	13, // 21: heimdall.pdp.v1.History.views:type_name -> heimdall.pdp.v1.View
+	14, // 22: heimdall.pdp.v1.View.cells:type_name -> heimdall.pdp.v1.Cell
+	23, // [23:23] is the sub-list for method output_type
+	23, // [23:23] is the sub-list for method input_type
+	23, // [23:23] is the sub-list for extension type_name
+	23, // [23:23] is the sub-list for extension extendee
+	0,  // [0:23] is the sub-list for field type_name
 }
 
 func init() { file_pdp_internal_pb_store_proto_init() }
@@ -1333,13 +1465,14 @@ func file_pdp_internal_pb_store_proto_init() {
 		(*Record_Result)(nil),
 		(*Record_Deployed)(nil),
 	}
+	file_pdp_internal_pb_store_proto_msgTypes[2].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_pdp_internal_pb_store_proto_rawDesc), len(file_pdp_internal_pb_store_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   14,
+			NumMessages:   15,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

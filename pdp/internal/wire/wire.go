@@ -64,33 +64,37 @@ func ToInput(in *pb.Input) (pdp.Input, error) {
 func FromAnswer(a pdp.Answer) *pb.Answer {
 	return &pb.Answer{
 		Decision: uint32(a.Decision), Permitted: a.Permitted, Job: Text(a.Job),
-		Reasons: Map(a.Reasons, FromReason), Ignored: Text(a.Ignored),
+		Reasons: Map(a.Reasons, FromReason), Shadow: Map(a.Shadow, FromReason), Ignored: Text(a.Ignored),
 	}
 }
 
 // ToAnswer decodes an answer.
 func ToAnswer(a *pb.Answer) pdp.Answer {
-	return pdp.Answer{
+	answer := pdp.Answer{
 		Decision: xspl.Decision(a.GetDecision()), Permitted: a.GetPermitted(), Job: a.GetJob(),
 		Reasons: Map(a.GetReasons(), ToReason), Ignored: a.GetIgnored(),
 	}
+	if len(a.GetShadow()) > 0 {
+		answer.Shadow = Map(a.GetShadow(), ToReason)
+	}
+	return answer
 }
 
 // FromReason encodes a reason.
 func FromReason(r xspl.Reason) *pb.Reason {
-	return &pb.Reason{Policy: Text(r.Policy), Rule: Text(r.Rule), Place: Text(r.Place), Message: Text(r.Message)}
+	return &pb.Reason{Policy: Text(r.Policy), Rule: Text(r.Rule), Place: Text(r.Place), Message: Text(r.Message), Detail: Text(r.Detail)}
 }
 
 // ToReason decodes a reason.
 func ToReason(r *pb.Reason) xspl.Reason {
-	return xspl.Reason{Policy: r.GetPolicy(), Rule: r.GetRule(), Place: r.GetPlace(), Message: r.GetMessage()}
+	return xspl.Reason{Policy: r.GetPolicy(), Rule: r.GetRule(), Place: r.GetPlace(), Message: r.GetMessage(), Detail: r.GetDetail()}
 }
 
 // FromAction encodes an action.
 func FromAction(a pdp.Action) *pb.Action {
 	return &pb.Action{
 		Id: a.ID, Kind: string(a.Kind), Url: Text(a.URL), Event: FromEvent(a.Event), Time: int64(a.Time),
-		Reasons: Map(a.Reasons, FromReason), Attempts: uint32(a.Attempts),
+		Reasons: Map(a.Reasons, FromReason), Attempts: uint32(a.Attempts), To: Text(a.To), Text: Text(a.Text), Warning: a.Warning,
 	}
 }
 
@@ -99,7 +103,7 @@ func ToAction(a *pb.Action) (pdp.Action, error) {
 	e, err := ToEvent(a.GetEvent())
 	return pdp.Action{
 		ID: a.GetId(), Kind: pdp.ActionKind(a.GetKind()), URL: a.GetUrl(), Event: e, Time: xspl.Time(a.GetTime()),
-		Reasons: Map(a.GetReasons(), ToReason), Attempts: int(a.GetAttempts()),
+		Reasons: Map(a.GetReasons(), ToReason), Attempts: int(a.GetAttempts()), To: a.GetTo(), Text: a.GetText(), Warning: a.GetWarning(),
 	}, err
 }
 

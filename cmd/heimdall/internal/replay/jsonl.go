@@ -49,7 +49,11 @@ func (o *jsonLines) add(f *simulation.Finding) {
 		o.decision = decisionLine{f.Kind, f.Time.String(), f.Event.Action(), f.Event.User(), f.Answer}
 		o.err = json.MarshalEncode(o.encoder, &o.decision)
 	default:
-		o.other = otherLine{f.Kind, f.Time.String(), f.Answer.Job, f.Event.User(), f.Policy, f.Actions, f.Answer.Reasons}
+		var actions []pdp.ActionKind
+		for _, action := range f.Actions {
+			actions = append(actions, action.Kind)
+		}
+		o.other = otherLine{f.Kind, f.Time.String(), f.Answer.Job, f.Event.User(), f.Policy, actions, f.Answer.Reasons}
 		o.err = json.MarshalEncode(o.encoder, &o.other)
 	}
 }
