@@ -2,32 +2,54 @@ package main
 
 import (
 	"errors"
+	"fmt"
+	"strings"
+	"time"
+	"unicode"
 
 	"github.com/spf13/cobra"
 
 	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/trace"
 )
 
-func convertCommand() *cobra.Command {
-	return &cobra.Command{
-		Use:   "convert TRACE",
-		Short: "Print a trace's events as JSON Lines",
-		Long: `Print a trace's events as JSON Lines, in time order.
-
-TRACE is JSON Lines or an SWF log, plain or gzipped; - is standard input.
-Nothing is printed unless the whole trace can be read.`,
-		Example: "  heimdall convert cluster.swf.gz > events.jsonl",
-		Args:    oneTrace,
-		RunE: func(cmd *cobra.Command, args []string) error {
-			t, err := trace.Open(args[0], cmd.InOrStdin())
-			if err != nil {
-				return err
-			}
-			t.ShowProgress(cmd.ErrOrStderr())
-			err = trace.Run(t, cmd.OutOrStdout(), t.WriteJSONLines)
-			return errors.Join(err, t.Close())
-		},
-	}
-}
+const traceHelp = `TRACE is JSON Lines, an SWF or GWF log, or the output of sacct --parsable2,
+plain or gzipped; - is standard input. Its content tells which.
+Nothing is printed unless the whole trace can be read.`
 
 var oneTrace = arguments(1, "give one trace, or - for standard input")
+
+func convertCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "convert TRACE",
+		Short: "Print a trace's events as JSON Lines",
+		Long:  "Print a trace's events as JSON Lines, in time order.\n\n" + traceHelp,
+		Example: `  heimdall convert cluster.swf.gz > events.jsonl
+  heimdall convert --tz Europe/Lisbon jobs.sacct > events.jsonl`,
+		Args: oneTrace,
+	}
+	open := addTraceFlags(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		t, err := open(args[0])
+		if err != nil {
+			return err
+		}
+		t.ShowProgress(cmd.ErrOrStderr())
+		err = trace.Run(t, cmd.OutOrStdout(), t.WriteJSONLines)
+		return errors.Join(err, t.Close())
+	}
+	return cmd
+}
+
+// addTraceFlags gives cmd --columns and --tz, and returns what opens a trace with them.
+func addTraceFlags(cmd *cobra.Command) (open func(path string) (*trace.Trace, error)) {
+	columns := cmd.Flags().String("columns", "", "the `NAMES` of the columns of sacct output that has no header, as given to its --format")
+	zone := cmd.Flags().String("tz", "UTC", "the `ZONE` in which sacct wrote its times, such as Europe/Lisbon, or Local")
+	return func(path string) (*trace.Trace, error) {
+		location, err := time.LoadLocation(*zone)
+		if err != nil {
+			return nil, usageError(cmd, fmt.Sprintf("--tz: unknown time zone %q; give a name such as Europe/Lisbon, UTC or Local", *zone))
+		}
+		names := strings.FieldsFunc(*columns, func(r rune) bool { return r == ',' || r == '|' || unicode.IsSpace(r) })
+		return trace.Options{Columns: names, Zone: location}.Open(path, cmd.InOrStdin())
+	}
+}

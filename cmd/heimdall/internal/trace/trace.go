@@ -11,6 +11,7 @@ import (
 	"io/fs"
 	"iter"
 	"os"
+	"time"
 
 	"github.com/heimdall-pdp/heimdall/xspl"
 )
@@ -26,6 +27,7 @@ type Trace struct {
 	name    string
 	content *io.SectionReader
 	closer  io.Closer // nil for a file that is the caller's
+	options Options
 	format  format
 	sort    bool
 
@@ -33,10 +35,19 @@ type Trace struct {
 	bar      *bar
 }
 
+// Options say what a log does not say of itself.
+type Options struct {
+	Columns []string       // of sacct output without a header; nil for the usual layout
+	Zone    *time.Location // of times without one; nil for UTC
+}
+
+// Open is [Options.Open] with no option set.
+func Open(name string, stdin io.Reader) (*Trace, error) { return Options{}.Open(name, stdin) }
+
 // Open opens the named file, or stdin for "-", and tells its format. Input
 // that cannot be read twice, such as a pipe, is first copied to its end.
-func Open(name string, stdin io.Reader) (*Trace, error) {
-	t := &Trace{name: name}
+func (o Options) Open(name string, stdin io.Reader) (*Trace, error) {
+	t := &Trace{name: name, options: o}
 	in := stdin
 	if name == "-" {
 		t.name = "<stdin>"
