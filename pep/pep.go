@@ -61,6 +61,10 @@ func run(ctx context.Context, config Config, listener net.Listener, launch host.
 	if err != nil {
 		return fmt.Errorf("the attributes: %w", err)
 	}
+	mailer, err := config.Mail.open()
+	if err != nil {
+		return err
+	}
 	adapter := newAdapter(config, security, engine, log)
 	routes := bridge.New(bridge.Config{
 		PDP: engine, Gate: security.gate, Credential: security.credential, Adapter: adapter, Attributes: mapping,
@@ -83,7 +87,7 @@ func run(ctx context.Context, config Config, listener net.Listener, launch host.
 		return unlessStopped(ctx, err)
 	}
 
-	planner := executor.NewPlanner(security.callers.All(), adapter)
+	planner := executor.NewPlanner(security.callers.All(), adapter, mailer)
 	defer planner.Close()
 	var workers sync.WaitGroup
 	defer workers.Wait()

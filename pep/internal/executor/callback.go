@@ -23,8 +23,7 @@ func (p *Planner) planCall(action pdp.Action) Task {
 	if err != nil || defaultPorts[request.URL.Scheme] == "" || request.URL.Hostname() == "" {
 		return hopeless(pdp.Failed, "the policy's URL is not a well-formed http or https URL")
 	}
-	// Ids begin again in a new store; with the time, keys do not.
-	request.Header.Set("Idempotency-Key", fmt.Sprintf("heimdall-%d-%d", action.Time, action.ID))
+	request.Header.Set("Idempotency-Key", actionKey(action))
 	request.Header.Set("User-Agent", "heimdall")
 	return Task{origin(request.URL), func(ctx context.Context) (pdp.ActionStatus, string) {
 		return p.call(request.WithContext(ctx))

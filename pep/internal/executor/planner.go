@@ -22,11 +22,13 @@ type Planner struct {
 	callers    []*caller.Caller
 	containers *gt4.Adapter
 	callbacks  *http.Client
+	mailer     *Mailer
 }
 
 // NewPlanner returns a planner that calls no containers but those among callers.
-func NewPlanner(callers []*caller.Caller, containers *gt4.Adapter) *Planner {
-	return &Planner{callers: callers, containers: containers, callbacks: newClient()}
+// With a nil mailer, mail is unsupported.
+func NewPlanner(callers []*caller.Caller, containers *gt4.Adapter, mailer *Mailer) *Planner {
+	return &Planner{callers: callers, containers: containers, callbacks: newClient(), mailer: mailer}
 }
 
 // newClient follows no redirect, which would lead to an address that nobody configured.
@@ -49,12 +51,20 @@ func (p *Planner) Plan(action pdp.Action) Task {
 	switch action.Kind {
 	case pdp.Call:
 		return p.planCall(action)
+	case pdp.Mail:
+		return p.planMail(action)
 	case pdp.Destroy:
 		return p.planDestroy(action.Event)
 	default:
 		return hopeless(pdp.Unsupported, "the job's bridge %q cannot %s a job; use destroy() or a URL",
 			action.Event.Get(xspl.FieldSource).Text(), action.Kind)
 	}
+}
+
+// actionKey lets a receiver know an action that it has had before. Ids begin
+// again in a new store; with the time, keys do not.
+func actionKey(action pdp.Action) string {
+	return fmt.Sprintf("heimdall-%d-%d", action.Time, action.ID)
 }
 
 // hopeless returns a task that calls nobody.

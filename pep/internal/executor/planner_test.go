@@ -51,7 +51,7 @@ func newPlanner(t *testing.T, callers ...*caller.Caller) *Planner {
 			config.Containers = append(config.Containers, gt4.Container{Name: c.Name, URL: c.Container})
 		}
 	}
-	p := NewPlanner(callers, gt4.NewAdapter(config))
+	p := NewPlanner(callers, gt4.NewAdapter(config), nil)
 	t.Cleanup(p.Close)
 	return p
 }

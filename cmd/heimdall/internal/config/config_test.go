@@ -5,6 +5,7 @@ import (
 	"crypto/elliptic"
 	"crypto/rand"
 	"crypto/x509"
+	"encoding/pem"
 	"errors"
 	"log/slog"
 	"net/netip"
@@ -53,7 +54,9 @@ func load(t *testing.T, text string, arguments ...string) (pep.Config, error) {
 		t.Fatal(err)
 	}
 	for name, content := range map[string]string{
-		"h.toml": text, "gram1.token": "one", "portal.token": "two", "workflow.password": "three", "grid-mapfile": `"/O=Grid/CN=Olga" gridops`,
+		"h.toml": text, "gram1.token": "one", "portal.token": "two", "workflow.password": "three", "smtp.password": "four",
+		"smtp-ca.pem":  string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: authority.Certificate().Raw})),
+		"grid-mapfile": `"/O=Grid/CN=Olga" gridops`,
 	} {
 		if err := os.WriteFile(filepath.Join("etc", name), []byte(content), 0o600); err != nil {
 			t.Fatal(err)
@@ -111,6 +114,10 @@ func TestTheExampleLoadsWithEverythingSwitchedOn(t *testing.T) {
 	want.Certificate, want.Key, want.CADir, want.GridMap = "etc/hostcert.pem", "etc/hostkey.pem", "etc/certificates", "etc/grid-mapfile"
 	want.PublicURL = &url.URL{Scheme: "http", Host: "heimdall.example.org:8080"}
 	want.Attributes = map[string]string{"urn:example:attribute:project": "project"}
+	want.Mail = &pep.Mail{
+		Server: "smtp.example.org:587", From: "Heimdall <heimdall@example.org>", Domain: "example.org",
+		TLS: pep.StartTLS, CAFile: "etc/smtp-ca.pem", User: "heimdall", PasswordFile: "etc/smtp.password",
+	}
 	want.Callers = []pep.Caller{
 		{
 			Name: "gram1", Role: pep.Bridge, TokenFile: "etc/gram1.token", Container: &url.URL{Scheme: "http", Host: "gram1.example.org:8080"},
@@ -260,6 +267,32 @@ certificate = "h.toml"     # want etc/h.toml
 key = "hostkey.pem"
 ca_dir = "missing"         # want etc/missing
 gridmap = "missing"        # want etc/missing`,
+		`
+[mail]                     # want this [mail] has no from
+server = "a.test:25"
+tls = true                 # want tls must be "starttls", "implicit" or "none"
+listen = ":1"              # want listen is not a key of [mail]
+password = "x"             # want unknown key "password"`,
+		`
+[mail]
+server = "a.test:25"
+from = "heimdall"          # want from must be one address
+domain = "a b"             # want domain must be a domain
+tls = "ssl"                # want tls must be starttls, implicit or none
+ca_file = "h.toml"         # want etc/h.toml has none
+password_file = "x"        # want password_file needs user`,
+		`
+[mail]
+server = "a.test:25"
+from = "h@a.test"
+tls = "none"
+ca_file = "smtp-ca.pem"    # want ca_file is of no use without TLS
+user = "h"                 # want user needs TLS
+password_file = "missing"  # want etc/missing`,
+		"[mail]\nfrom = 'h@a.test'\nserver = 'a.test' # want server must be HOST:PORT",
+		"[mail]\nfrom = 'h@a.test'\nserver = 'a.test:25'\nuser = 'h' # want user needs password_file",
+		"\nmail = 'a.test:25' # want must be written [mail]",
+		"\n[[mail]] # want must be written [mail]\nfrom = 'h@a.test'",
 		"\n[container] # want must be written [[container]]\nname = 'a'",
 		"\ntoken = [{name = 'a', role = 'admin'}] # want has no token_file",
 		"data = 'a'\ndata = 'b' # want already been defined",

@@ -42,6 +42,7 @@ func (s *Settings) readFile(path string) error {
 		}
 	}
 	s.pep.Attributes = readAttributes(top)
+	s.pep.Mail = readMail(top)
 	top.finish()
 	for i, err := range pep.CheckCallers(s.pep.Callers) {
 		s.callers[i].fault("", fmt.Sprintf("%s %q: %v", s.callers[i].section, s.pep.Callers[i].Name, err))

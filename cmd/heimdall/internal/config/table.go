@@ -14,6 +14,7 @@ import (
 type table struct {
 	document *document
 	section  string // "" at the top
+	single   bool   // written [section], not [[section]]
 	index    int
 	values   map[string]toml.Primitive
 	known    []string // the keys that were asked for
@@ -37,10 +38,17 @@ func (t *table) check(key string, err error) {
 	}
 }
 
+func (t *table) header() string {
+	if t.single {
+		return "[" + t.section + "]"
+	}
+	return "[[" + t.section + "]]"
+}
+
 func (t *table) require(keys ...string) {
 	for _, key := range keys {
 		if _, ok := t.values[key]; !ok {
-			t.fault("", fmt.Sprintf("this [[%s]] has no %s", t.section, key))
+			t.fault("", fmt.Sprintf("this %s has no %s", t.header(), key))
 		}
 	}
 }
@@ -90,7 +98,7 @@ func (t *table) finish() {
 		switch {
 		case slices.Contains(t.known, key):
 		case t.section != "" && isSetting(key):
-			t.fault(key, fmt.Sprintf("%s is not a key of [[%s]]; move it above the first [[…]] line", key, t.section))
+			t.fault(key, fmt.Sprintf("%s is not a key of %s; move it above the first […] line", key, t.header()))
 		default:
 			t.fault(key, fmt.Sprintf("unknown key %q; the keys here are %s", key, strings.Join(t.known, ", ")))
 		}
