@@ -26,7 +26,11 @@ func (p *Planner) planMail(action pdp.Action) Task {
 		return hopeless(pdp.Unsupported, "mail is not configured; set server and from under [mail] in the configuration file")
 	}
 	var letters []letter
-	for _, name := range splitRecipients(action.To, action.Event) {
+	// The commas are the policy's own: the PDP refuses one in an event's text.
+	for name := range strings.SplitSeq(action.To, ",") {
+		if name = strings.Trim(name, " "); name == "" {
+			continue
+		}
 		to, err := parseRecipient(name, p.mailer.domain)
 		if err != nil {
 			letters = append(letters, letter{status: pdp.Failed, detail: err.Error()})

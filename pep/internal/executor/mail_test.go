@@ -130,7 +130,7 @@ func mailTask(config MailConfig, action pdp.Action) Task {
 }
 
 func jobOf(user, job string) xspl.Event {
-	return xspl.NewEvent("Submit_Job", xspl.Attribute{Field: xspl.FieldUser, Value: xspl.String(user)}, xspl.Attribute{Field: xspl.FieldJob, Value: xspl.String(job)})
+	return xspl.NewEvent("Submit_Job", xspl.FieldUser.Is(xspl.String(user)), xspl.FieldJob.Is(xspl.String(job)))
 }
 
 func wantAttempt(t *testing.T, task Task, want pdp.ActionStatus, wantDetail string) {
@@ -180,9 +180,6 @@ func TestRecipients(t *testing.T) {
 		{"nobody", "USER,ops", "550", "ops@site.test"},
 		{"/O=Grid/CN=Alice", "USER,ops", "is a DN", "ops@site.test"},
 		{"/CN=Alice/emailAddress=a@else.test", "USER", "is a DN", ""},
-		{"CN=Smith,alice,O=Grid", "USER", "is a DN", ""},
-		{"alice,eve@else.test", "ops,USER", `"alice,eve@else.test" is not one`, "ops@site.test"},
-		{"eve@else.test,alice", "USER@site.test", "is not one", ""},
 		{"alice;eve@else.test", "USER", "is not one", ""},
 		{"alice eve", "USER", "is not one", ""},
 		{"alice\r\nBcc: eve@else.test", "USER", "is not one", ""},

@@ -4,10 +4,7 @@ import (
 	"fmt"
 	"net/mail"
 	"regexp"
-	"slices"
 	"strings"
-
-	"github.com/heimdall-pdp/heimdall/xspl"
 )
 
 // maxAddressBytes is SMTP's limit on a path, less its angle brackets.
@@ -19,46 +16,6 @@ var (
 	mailboxSyntax = regexp.MustCompile(`^[\pL\pN_][\pL\pM\pN_+'-]*(\.[\pL\pM\pN_+'-]+)*$`)
 	domainSyntax  = regexp.MustCompile(`^[\pL\pN][\pL\pM\pN-]*(\.[\pL\pN][\pL\pM\pN-]*)*$`)
 )
-
-// splitRecipients cuts a list at its commas, but not at one that came in with a
-// text of the event: the user "alice,bob" is one recipient, and no address.
-func splitRecipients(to string, event xspl.Event) []string {
-	foreign := make([]bool, len(to))
-	var mark func(xspl.Value)
-	mark = func(value xspl.Value) {
-		if value.Kind() == xspl.KindList {
-			for element := range value.Elements() {
-				mark(element)
-			}
-		}
-		text := value.Text()
-		if !strings.Contains(text, ",") || strings.Trim(text, ", ") == "" {
-			return
-		}
-		for end := 0; ; {
-			i := strings.Index(to[end:], text)
-			if i < 0 {
-				return
-			}
-			end += i + len(text)
-			for j := end - len(text); j < end; j++ {
-				foreign[j] = true
-			}
-		}
-	}
-	for _, value := range event.All() {
-		mark(value)
-	}
-	var names []string
-	start := 0
-	for i := range len(to) + 1 {
-		if i == len(to) || to[i] == ',' && !foreign[i] {
-			names = append(names, strings.Trim(to[start:i], " "))
-			start = i + 1
-		}
-	}
-	return slices.DeleteFunc(names, func(name string) bool { return name == "" })
-}
 
 // parseRecipient reads "alice", "alice@example.org" or "Alice <alice@example.org>".
 func parseRecipient(text, defaultDomain string) (*mail.Address, error) {
