@@ -2,10 +2,7 @@ package check
 
 import (
 	"slices"
-	"strings"
 	"unicode/utf8"
-
-	"golang.org/x/text/encoding/unicode"
 
 	"github.com/heimdall-pdp/heimdall/xspl/internal/syntax"
 	"github.com/heimdall-pdp/heimdall/xspl/policy"
@@ -25,7 +22,7 @@ type mark struct{ offset, runes int }
 const stride = 128
 
 func newSource(file File) *source {
-	s := &source{name: file.Name, text: decode(file.Text), lineStarts: []int{0}}
+	s := &source{name: file.Name, text: syntax.Decode(file.Text), lineStarts: []int{0}}
 	count := 0
 	for i, r := range s.text {
 		if i >= len(s.runes)*stride {
@@ -37,22 +34,6 @@ func newSource(file File) *source {
 	}
 	s.runes = append(s.runes, mark{len(s.text), count})
 	return s
-}
-
-var lineEnds = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n")
-
-// decode leaves bytes that are not UTF-8 as they are: harmless in a comment,
-// and reported with their place anywhere else.
-func decode(text string) string {
-	// Without a byte-order mark, UTF-16 shows by the zero in its first character.
-	switch {
-	case strings.HasPrefix(text, "\xfe\xff") || strings.HasPrefix(text, "\x00"):
-		text, _ = unicode.UTF16(unicode.BigEndian, unicode.UseBOM).NewDecoder().String(text)
-	case strings.HasPrefix(text, "\xff\xfe") || len(text) > 1 && text[1] == 0:
-		text, _ = unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewDecoder().String(text)
-	}
-	text = strings.TrimPrefix(text, "\uFEFF")
-	return lineEnds.Replace(strings.TrimSuffix(text, "\x1a")) // DOS marks the end of a file
 }
 
 func (s *source) place(offset int) policy.Place {
