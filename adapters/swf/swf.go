@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/heimdall-pdp/heimdall/adapters/internal/joblog"
+	"github.com/heimdall-pdp/heimdall/adapters/internal/workload"
 	"github.com/heimdall-pdp/heimdall/xspl"
 	"github.com/heimdall-pdp/heimdall/xspl/decimal"
 )
@@ -15,12 +16,12 @@ import (
 // Detect reports whether a log whose first line that is not blank is this one
 // is meant to be SWF.
 func Detect(line string) bool {
-	if _, ok := cutComment(line); ok {
+	if strings.HasPrefix(strings.TrimSpace(line), ";") {
 		return true
 	}
 	// A line that starts well but is cut short deserves Read's message.
-	columns, _ := new(record).parse(line)
-	return columns > int(runTime) && columns >= min(fieldCount, len(strings.Fields(line)))
+	columns, _ := parse(new(workload.Record), line)
+	return columns > int(workload.RunTime) && columns >= min(fieldCount, len(strings.Fields(line)))
 }
 
 // Read takes a whole log as numbered lines. It returns the events in time
@@ -45,7 +46,9 @@ func Read(file string, lines iter.Seq2[int, string]) (events iter.Seq2[int, xspl
 }
 
 func cutComment(line string) (string, bool) {
-	return strings.CutPrefix(strings.TrimSpace(line), ";")
+	line = strings.TrimSpace(line)
+	comment := strings.TrimLeft(line, ";#")
+	return comment, comment != line
 }
 
 // log gathers jobs by section. Logs that were joined end to end are a section
@@ -63,11 +66,11 @@ type log struct {
 func (l *log) at(line int, err error) error { return fmt.Errorf("%s:%d: %w", l.file, line, err) }
 
 func (l *log) record(number int, line string) error {
-	var r record
-	if _, err := r.parse(line); err != nil {
+	var r workload.Record
+	if _, err := parse(&r, line); err != nil {
 		return l.at(number, err)
 	}
-	if job, partial := r.job(number); partial {
+	if job, partial := r.Job(number); partial {
 		l.parts = append(l.parts, job)
 	} else {
 		l.jobs = append(l.jobs, job)
@@ -88,11 +91,11 @@ func (l *log) header(number int, comment string) error {
 			return nil
 		}
 	}
-	start, err := parseNumber(words[1])
+	start, err := workload.ParseNumber(words[1])
 	switch {
 	case err != nil && labelled:
 		return l.at(number, fmt.Errorf("header %s: %w", key, err))
-	case err != nil || start == unknown:
+	case err != nil || start == workload.Unknown:
 		return nil //nolint:nilerr // with no colon and no number, it is prose
 	case l.hasStart && start != l.start:
 		err = l.endSection()
@@ -104,20 +107,12 @@ func (l *log) header(number int, comment string) error {
 
 // endSection adds the jobs that have only partial runs, and makes the times absolute.
 func (l *log) endSection() error {
-	joined, err := l.joinParts()
+	joined, err := workload.JoinParts(l.file, l.jobs[l.section:], l.parts)
 	if err != nil {
 		return err
 	}
 	l.jobs = append(l.jobs, joined...)
-	for i := l.section; i < len(l.jobs); i++ {
-		job := &l.jobs[i]
-		if job.Submitted == unknown {
-			return l.at(job.Line, fmt.Errorf("%s is -1, but a job cannot be replayed without it", submitTime))
-		}
-		if job.Submitted, err = job.Submitted.Add(l.start); err != nil {
-			return l.at(job.Line, fmt.Errorf("%s: %w", submitTime, err))
-		}
-	}
+	err = workload.Date(l.file, l.jobs[l.section:], l.start)
 	l.section, l.parts = len(l.jobs), nil
-	return nil
+	return err
 }

@@ -1,7 +1,6 @@
 package swf
 
 import (
-	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -9,11 +8,13 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/heimdall-pdp/heimdall/adapters/internal/joblog/joblogtest"
+	"github.com/heimdall-pdp/heimdall/adapters/internal/workload"
 	"github.com/heimdall-pdp/heimdall/xspl"
 )
 
 // set gives the fields of a line that are not -1.
-type set map[field]string
+type set map[workload.Field]string
 
 func (s set) String() string {
 	columns := slices.Repeat([]string{"-1"}, fieldCount)
@@ -26,36 +27,10 @@ func (s set) String() string {
 // job writes a line from its number, submit time, wait, run time and status.
 func job(fields string) string {
 	f := strings.Fields(fields)
-	return set{jobNumber: f[0], submitTime: f[1], waitTime: f[2], runTime: f[3], status: f[4]}.String()
+	return set{workload.JobNumber: f[0], workload.SubmitTime: f[1], workload.WaitTime: f[2], workload.RunTime: f[3], workload.Status: f[4]}.String()
 }
 
-func read(lines ...string) (events []xspl.Event, at []int, err error) {
-	all, count, err := Read("log", slices.All(append([]string{""}, lines...)))
-	if err != nil {
-		return nil, nil, err
-	}
-	for line, e := range all {
-		events, at = append(events, e), append(at, line)
-	}
-	if count != len(events) {
-		return nil, nil, fmt.Errorf("%d events, but a count of %d", len(events), count)
-	}
-	return events, at, nil
-}
-
-// story tells each event as TIME STEP JOB, and an end with its runtime and outcome.
-func story(events []xspl.Event) string {
-	var steps []string
-	for _, e := range events {
-		what := map[string]string{xspl.SubmitJob: "submit", xspl.JobStarted: "start", xspl.JobConcluded: "end"}[e.Action()]
-		step := fmt.Sprint(e.Time.Value().Number(), " ", what, " ", e.Job())
-		if what == "end" {
-			step += fmt.Sprint(" ", e.Get(xspl.FieldRuntime), " ", e.Get(xspl.FieldOutcome).Text())
-		}
-		steps = append(steps, step)
-	}
-	return strings.Join(steps, ", ")
-}
+var read, story = joblogtest.Reader(Read).Read, joblogtest.Story
 
 const preempted = "10 submit 7, 15 start 7, 65 end 7 50 "
 
@@ -89,6 +64,7 @@ var stories = []struct {
 	{"parts never continued", []string{job("7 10 5 50 2")}, preempted + "requeued"},
 	{"joined logs", []string{"; UnixStartTime: 100", job("1 1 0 -1 1"), "; UnixStartTime: 500", job("1 1 0 -1 4")},
 		"101 submit 1, 101 end 1 0 completed, 501 submit 1#2, 501 end 1#2 0 failed"},
+	{"comments as GWF writes them", []string{"# UnixStartTime: 100", job("1 1 0 -1 1"), " # the end"}, "101 submit 1, 101 end 1 0 completed"},
 	{"header below the jobs", []string{job("1 1 0 -1 1"), "; UnixStartTime: 100"}, "101 submit 1, 101 end 1 0 completed"},
 }
 
@@ -116,16 +92,16 @@ func TestFields(t *testing.T) {
 		want   string
 	}{
 		{set{}, `"cpus":1`},
-		{set{user: "-1.0", group: "-1.00", requestedTime: "-1.0", allocatedProcessors: "-1.0"}, `"cpus":1`},
-		{set{allocatedProcessors: "8", requestedProcessors: "6"}, `"cpus":8`},
-		{set{requestedProcessors: "6"}, `"cpus":6`},
-		{set{allocatedProcessors: "0", requestedProcessors: "6", requestedTime: "-60"}, `"cpus":6`},
+		{set{workload.User: "-1.0", workload.Group: "-1.00", workload.RequestedTime: "-1.0", workload.AllocatedProcessors: "-1.0"}, `"cpus":1`},
+		{set{workload.AllocatedProcessors: "8", workload.RequestedProcessors: "6"}, `"cpus":8`},
+		{set{workload.RequestedProcessors: "6"}, `"cpus":6`},
+		{set{workload.AllocatedProcessors: "0", workload.RequestedProcessors: "6", workload.RequestedTime: "-60"}, `"cpus":6`},
 		{
-			set{user: "0", group: "007", executable: "30.0", queue: "2.50", partition: "40", requestedTime: "90.5", cpuTime: "1.25"},
+			set{workload.User: "0", workload.Group: "007", workload.Executable: "30.0", workload.Queue: "2.50", workload.Partition: "40", workload.RequestedTime: "90.5", workload.CPUTime: "1.25"},
 			`"user":"0","group":"007","cpus":1,"requestedTime":90.5,"executable":"30","queue":"2.50","target":{"homeHost":"40"}`,
 		},
 	} {
-		fields := set{jobNumber: "3", submitTime: "0", runTime: "1"}
+		fields := set{workload.JobNumber: "3", workload.SubmitTime: "0", workload.RunTime: "1"}
 		maps.Copy(fields, c.fields)
 		events, _, err := read(fields.String())
 		if err != nil {
@@ -165,17 +141,17 @@ func TestStartTime(t *testing.T) {
 func TestErrors(t *testing.T) {
 	good := job("1 0 0 1 1")
 	for line, want := range map[string]string{
-		"2 0 0 1":                    "an SWF job has 18 fields, but this line has 4",
-		job("2 0 0 1,5 1"):           `field 4 (run time): "1,5" is not a number`,
-		set{thinkTime: "x"}.String(): `field 18 (think time): "x" is not a number`,
-		job("2 -1 0 1 1"):            "field 2 (submit time) is -1",
-		job("2 -1 0 1 3"):            "field 2 (submit time) is -1",
-		job("2 1e30 0 1 1"):          "field 2 (submit time): number out of range",
-		job("2 1700000000000 0 1 1"): "the job's submission: 1700000000000 is not in the years",
-		job("2 0 0 1e12 1"):          "the job's end: 1000000000000 is not in the years",
-		good + good:                  "35 numbers look like two jobs",
-		good + " " + good:            "36 numbers look like two jobs",
-		"; UnixStartTime: Monday":    `header UnixStartTime: "Monday" is not a number`,
+		"2 0 0 1":                         "an SWF job has 18 fields, but this line has 4",
+		job("2 0 0 1,5 1"):                `field 4 (run time): "1,5" is not a number`,
+		set{fieldCount - 1: "x"}.String(): `field 18 (think time): "x" is not a number`,
+		job("2 -1 0 1 1"):                 "field 2 (submit time) is -1",
+		job("2 -1 0 1 3"):                 "field 2 (submit time) is -1",
+		job("2 1e30 0 1 1"):               "field 2 (submit time): number out of range",
+		job("2 1700000000000 0 1 1"):      "the job's submission: 1700000000000 is not in the years",
+		job("2 0 0 1e12 1"):               "the job's end: 1000000000000 is not in the years",
+		good + good:                       "35 numbers look like two jobs",
+		good + " " + good:                 "36 numbers look like two jobs",
+		"; UnixStartTime: Monday":         `header UnixStartTime: "Monday" is not a number`,
 	} {
 		if _, _, err := read(good, "", line, good); err == nil || !strings.HasPrefix(err.Error(), "log:3: "+want) {
 			t.Errorf("%q: got %v, want log:3: %s", line, err, want)
@@ -185,13 +161,13 @@ func TestErrors(t *testing.T) {
 
 func TestDetect(t *testing.T) {
 	for line, want := range map[string]bool{
-		"; Version: 2.2":            true,
-		job("1 0 0 1 1"):            true,
-		job("1 0 0 1 1") + " extra": true,
-		"1 0 0 1 4":                 true,
-		"2026":                      false,
-		"1,0,0,1,4":                 false,
-		set{user: "U1"}.String():    false,
+		"; Version: 2.2":                  true,
+		job("1 0 0 1 1"):                  true,
+		job("1 0 0 1 1") + " extra":       true,
+		"1 0 0 1 4":                       true,
+		"2026":                            false,
+		"1,0,0,1,4":                       false,
+		set{workload.User: "U1"}.String(): false,
 	} {
 		if Detect(line) != want {
 			t.Errorf("Detect(%q) is not %v", line, want)
@@ -199,32 +175,9 @@ func TestDetect(t *testing.T) {
 	}
 }
 
-// Whatever is accepted gives ordered events, in which each job is submitted
-// once, starts at most once, and ends once.
 func FuzzRead(f *testing.F) {
 	for _, c := range stories {
 		f.Add(strings.Join(c.lines, "\n"))
 	}
-	f.Fuzz(func(t *testing.T, text string) {
-		events, _, err := read(strings.Split(text, "\n")...)
-		if err != nil {
-			if !strings.HasPrefix(err.Error(), "log:") {
-				t.Fatalf("no place in %q", err)
-			}
-			return
-		}
-		lives, last := map[string]string{}, xspl.Untimed
-		for _, e := range events {
-			if e.Time < last {
-				t.Fatalf("out of order: %s", story(events))
-			}
-			last = e.Time
-			lives[e.Job()] += e.Action()
-		}
-		for name, life := range lives {
-			if name == "" || life != xspl.SubmitJob+xspl.JobStarted+xspl.JobConcluded && life != xspl.SubmitJob+xspl.JobConcluded {
-				t.Fatalf("job %q: %s", name, life)
-			}
-		}
-	})
+	f.Fuzz(func(t *testing.T, text string) { joblogtest.Reader(Read).Check(t, text, false) })
 }

@@ -7,6 +7,8 @@ import (
 	"iter"
 	"strings"
 
+	"github.com/heimdall-pdp/heimdall/adapters/gwf"
+	"github.com/heimdall-pdp/heimdall/adapters/sacct"
 	"github.com/heimdall-pdp/heimdall/adapters/swf"
 	"github.com/heimdall-pdp/heimdall/xspl"
 )
@@ -14,27 +16,37 @@ import (
 // format reads a trace once. It returns nil as soon as yield returns false.
 type format func(t *Trace, yield func([]Entry) bool) error
 
-// formats are tried in order on the first line that is not blank.
+// formats are tried in order on the first line that is neither blank nor a # comment.
 var formats = []struct {
 	detect func(line string) bool
 	read   format
 }{
 	{func(line string) bool { return strings.HasPrefix(line, "{") }, readJSONLines},
+	{gwf.Detect, logFormat(gwf.Read)},
 	{swf.Detect, logFormat(swf.Read)},
+	{sacct.Detect, readSacct},
 }
 
-const readable = "a trace is JSON Lines (an object on each line) or SWF (18 numbers on each line), plain or gzipped"
+func readSacct(t *Trace, yield func([]Entry) bool) error {
+	return logFormat(sacct.Options{Columns: t.options.Columns, Zone: t.options.Zone}.Read)(t, yield)
+}
+
+const readable = "a trace is JSON Lines (an object on each line), SWF (18 numbers on each line), " +
+	"GWF (29 fields on each line) or the output of sacct --parsable2, plain or gzipped"
 
 func detect(r *lineReader) (format, error) {
 	for {
 		b, err := r.next(nil)
 		if errors.Is(err, io.EOF) {
-			return readJSONLines, nil
+			return logFormat(gwf.Read), nil // nothing but comments, if that
 		} else if err != nil {
 			return nil, err
 		}
 		for number, text := range b.lines() {
 			line := strings.TrimSpace(string(text))
+			if strings.HasPrefix(line, "#") {
+				continue
+			}
 			for _, f := range formats {
 				if f.detect(line) {
 					return f.read, nil

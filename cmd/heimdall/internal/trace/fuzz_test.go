@@ -11,6 +11,8 @@ import (
 func FuzzConvert(f *testing.F) {
 	for _, disguise := range disguises {
 		f.Add(disguise(sampleSWF))
+		f.Add(disguise(sampleGWF))
+		f.Add(disguise(sampleSacct))
 		f.Add(disguise(sampleJSON + sampleJSON))
 	}
 	f.Fuzz(func(t *testing.T, input string) {

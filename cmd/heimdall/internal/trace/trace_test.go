@@ -31,6 +31,20 @@ const (
 {"time":"2026-01-01T00:00:35Z","action":"Job_Concluded","job":"2","user":"4","runtime":0,"outcome":"cancelled"}
 {"time":"2026-01-01T00:01:10Z","action":"Job_Concluded","job":"1","user":"3","runtime":60,"outcome":"completed"}
 `
+	sampleGWF = "# JobID\tSubmitTime\n" +
+		"7\t1767225600\t10\t60\t4\t-1\t1.5\t4\t600\t-1\t0\tU1\tG2\t-1\tQ3\t-1\tZürich\t/O=A Grid/CN=b\t-1\t-1\t-1\t-1\t-1\t-1\t-1\t-1\t-1\t-1\t-1\n"
+	sampleGWFEvents = `{"time":"2026-01-01T00:00:00Z","action":"Submit_Job","job":"7","user":"U1","group":"G2","cpus":4,"requestedTime":600,"queue":"Q3","author":{"homeHost":"Zürich"},"target":{"homeHost":"/O=A Grid/CN=b"}}
+{"time":"2026-01-01T00:00:10Z","action":"Job_Started","job":"7","user":"U1"}
+{"time":"2026-01-01T00:01:10Z","action":"Job_Concluded","job":"7","user":"U1","runtime":60,"outcome":"failed"}
+`
+	sampleSacct = `JobID|User|JobName|Submit|Start|End|State
+8|zoë|a|b|2026-01-01T00:00:00|2026-01-01T00:00:10|2026-01-01T00:01:10|TIMEOUT
+8.batch||batch|2026-01-01T00:00:10|2026-01-01T00:00:10|2026-01-01T00:01:11|CANCELLED
+`
+	sampleSacctEvents = `{"time":"2026-01-01T00:00:00Z","action":"Submit_Job","job":"8","user":"zoë","cpus":1,"executable":"a|b"}
+{"time":"2026-01-01T00:00:10Z","action":"Job_Started","job":"8","user":"zoë"}
+{"time":"2026-01-01T00:01:10Z","action":"Job_Concluded","job":"8","user":"zoë","runtime":60,"outcome":"failed"}
+`
 	sampleJSON = `{"time":1767225600.5,"action":"submit_job","author":{"name":"Zoë 🦊"},"parameter":["j1"]}
 {"time":"2026-01-01T02:00:00+01:00","action":"Transfer","bytes":1e3}
 `
@@ -130,7 +144,10 @@ var disguises = map[string]func(string) string{
 
 func TestEncodingsGiveTheCleanResult(t *testing.T) {
 	for name, disguise := range disguises {
-		for sample, want := range map[string]string{sampleSWF: sampleSWFEvents, sampleJSON: sampleJSONEvents, "": ""} {
+		for sample, want := range map[string]string{
+			sampleSWF: sampleSWFEvents, sampleGWF: sampleGWFEvents, sampleSacct: sampleSacctEvents, sampleJSON: sampleJSONEvents,
+			sampleSacct + sampleSacct: sampleSacctEvents, "# only a comment\n": "", "": "",
+		} {
 			got, err := convert(iotest.OneByteReader(strings.NewReader(disguise(sample))))
 			if err != nil || got != want {
 				t.Errorf("%s: got %v\n%s\nwant\n%s", name, err, got, want)
@@ -166,18 +183,22 @@ func TestBadInputNamesItsPlaceAndPrintsNothing(t *testing.T) {
 	damaged := []byte(gzipped(sampleJSON))
 	damaged[len(damaged)-6]++
 	for input, want := range map[string]string{
-		"\nJobID|User\n":                      `2: unknown format, starting "JobID|User": a trace is JSON Lines`,
-		`[{"time":1,"action":"A"}]`:           "1: this is a JSON array",
-		"BZh91AY\x00\x01":                     "1: unknown format",
-		"{\n \"time\": 1\n}":                  "1: an event must be on one line",
-		sampleJSON + `{"action":"A"}`:         `3: an event in a trace needs a "time"`,
-		sampleJSON + `{"time":"noon"}`:        "3: field time:",
-		crlf(sampleJSON+"\n") + `{"time":1,`:  "4: bad JSON",
-		sampleJSON + sampleJSON + "oops":      "5: bad JSON",
-		numbered(5000, rising) + "[]\n[]\n":   "5001: an event must be a JSON object",
-		sampleSWF + "3 1 1":                   "4: an SWF job has 18 fields",
-		string(damaged):                       "3: the gzip data is damaged",
-		gzipped(sampleSWF) + "trailing bytes": "4: the gzip data is damaged",
+		"\n# a note\nsome prose\n": `3: unknown format, starting "some prose": a trace is JSON Lines`,
+		"\nJobID|User\n":           "2: sacct columns are missing: Start, End",
+		sampleSacct + "9|ann":      "4: expected 7 columns",
+		sampleGWF + "9\t1":         "3: a GWF job has 29 fields",
+		"JobID   JobName  Partition\n-----   -------  ---------": "1: this is sacct's table for reading",
+		`[{"time":1,"action":"A"}]`:                              "1: this is a JSON array",
+		"BZh91AY\x00\x01":                                        "1: unknown format",
+		"{\n \"time\": 1\n}":                                     "1: an event must be on one line",
+		sampleJSON + `{"action":"A"}`:                            `3: an event in a trace needs a "time"`,
+		sampleJSON + `{"time":"noon"}`:                           "3: field time:",
+		crlf(sampleJSON+"\n") + `{"time":1,`:                     "4: bad JSON",
+		sampleJSON + sampleJSON + "oops":                         "5: bad JSON",
+		numbered(5000, rising) + "[]\n[]\n":                      "5001: an event must be a JSON object",
+		sampleSWF + "3 1 1":                                      "4: an SWF job has 18 fields",
+		string(damaged):                                          "3: the gzip data is damaged",
+		gzipped(sampleSWF) + "trailing bytes":                    "4: the gzip data is damaged",
 	} {
 		got, err := convert(strings.NewReader(input))
 		if got != "" || err == nil || !strings.HasPrefix(err.Error(), "<stdin>:"+want) {
@@ -186,16 +207,18 @@ func TestBadInputNamesItsPlaceAndPrintsNothing(t *testing.T) {
 	}
 }
 
-func TestExampleInTheDocs(t *testing.T) {
+func TestExamplesInTheDocs(t *testing.T) {
 	page, err := os.ReadFile("../../../../docs/traces.md")
 	if err != nil {
 		t.Fatal(err)
 	}
-	_, rest, _ := strings.Cut(string(page), "$ cat small.swf\n")
-	log, rest, _ := strings.Cut(rest, "$ heimdall convert small.swf\n")
-	want, _, _ := strings.Cut(rest, "```")
-	if got, err := convert(strings.NewReader(log)); err != nil || got != want || want == "" {
-		t.Errorf("got %v\n%s\nwant\n%s", err, got, want)
+	for _, name := range []string{"small.swf", "jobs.sacct"} {
+		_, rest, _ := strings.Cut(string(page), "$ cat "+name+"\n")
+		log, rest, _ := strings.Cut(rest, "$ heimdall convert "+name+"\n")
+		want, _, _ := strings.Cut(rest, "```")
+		if got, err := convert(strings.NewReader(log)); err != nil || got != want || want == "" {
+			t.Errorf("%s: got %v\n%s\nwant\n%s", name, err, got, want)
+		}
 	}
 }
 

@@ -1,4 +1,4 @@
-package swf
+package workload
 
 import (
 	"fmt"
@@ -7,19 +7,19 @@ import (
 	"github.com/heimdall-pdp/heimdall/xspl"
 )
 
-// joinParts makes up the summary line of each pre-empted job in the section
-// that lacks one. A summary that is there already counts the parts' usage.
-func (l *log) joinParts() ([]joblog.Job, error) {
-	if len(l.parts) == 0 {
+// JoinParts makes up the summary line of each pre-empted job that lacks one
+// among jobs. A summary that is there already counts the parts' usage.
+func JoinParts(file string, jobs, parts []joblog.Job) ([]joblog.Job, error) {
+	if len(parts) == 0 {
 		return nil, nil
 	}
 	summarised := make(map[string]bool)
-	for _, job := range l.jobs[l.section:] {
+	for _, job := range jobs {
 		summarised[job.Submission.Job()] = true
 	}
 	var joined []joblog.Job
 	index := make(map[string]int)
-	for _, part := range l.parts {
+	for _, part := range parts {
 		name := part.Submission.Job()
 		if summarised[name] {
 			continue
@@ -29,7 +29,7 @@ func (l *log) joinParts() ([]joblog.Job, error) {
 			index[name] = len(joined)
 			joined = append(joined, part)
 		} else if err := join(&joined[i], part); err != nil {
-			return nil, l.at(part.Line, fmt.Errorf("%s: %w", runTime, err))
+			return nil, fmt.Errorf("%s:%d: %s: %w", file, part.Line, RunTime, err)
 		}
 	}
 	return joined, nil
@@ -38,7 +38,7 @@ func (l *log) joinParts() ([]joblog.Job, error) {
 // join takes the parts in any order. Only the first run need have a submit
 // time, and only the last has an outcome.
 func join(job *joblog.Job, part joblog.Job) (err error) {
-	if part.Submitted != unknown && (job.Submitted == unknown || part.Submitted.Cmp(job.Submitted) < 0) {
+	if part.Submitted != Unknown && (job.Submitted == Unknown || part.Submitted.Cmp(job.Submitted) < 0) {
 		*job, part = part, *job
 	}
 	if part.Outcome != xspl.Requeued {
