@@ -80,11 +80,12 @@ func (g *page) add(p, next piece) {
 	current.closing = current.closing || begins && p.closes
 	current.opening = p.opens != 0
 	g.token, g.broken = p, false
-	if p.opens == block {
+	switch {
+	case p.opens == block:
 		g.frames = append(g.frames, frame{kind: block})
-	} else if p.opens != 0 {
+	case p.opens != 0:
 		g.frames = append(g.frames, frame{kind: p.opens, indent: current.indent})
-	} else if p.closes {
+	case p.closes:
 		g.frames = g.frames[:len(g.frames)-1]
 	}
 }
