@@ -40,23 +40,104 @@ type output interface {
 	finish() error
 }
 
-// Run replays t from its start.
-func Run(w io.Writer, t *trace.Trace, program *policy.Program, settings pdp.Settings, format Format) error {
-	var out output
-	switch format {
-	case JSONLines:
-		out = newJSONLines(w)
-	case CSV:
-		out = newCSV(w)
-	default:
-		out = newSummary(w, t.Name(), program)
-	}
-	out = runBehind(out)
-	err := feed(simulation.New(program, settings, out.add), t)
-	return errors.Join(err, out.finish())
+// lister writes a line for each finding, or for each change.
+type lister interface {
+	output
+	change(*Change)
 }
 
-func feed(s *simulation.Simulation, t *trace.Trace) error {
+// unlisted is the lister of the text, which is written at the end.
+type unlisted struct{}
+
+func (unlisted) add(*simulation.Finding) {}
+func (unlisted) change(*Change)          {}
+func (unlisted) finish() error           { return nil }
+
+// Replay says what to run over a trace, and what to write.
+type Replay struct {
+	Program  *policy.Program
+	Settings pdp.Settings
+	Format   Format
+	// Against are the old policies, or nil. With them, the changes are written
+	// in place of the findings.
+	Against *policy.Program
+	// Watcher follows the simulation of Program, unless it is nil.
+	Watcher Watcher
+}
+
+// Result is what a replay found.
+type Result struct {
+	Trace string
+	// Summary is nil if the replay had no use for one: it lists findings, and has no Watcher.
+	Summary *Summary
+	// Comparison is nil without old policies.
+	Comparison *Comparison
+}
+
+// Run replays t from its start.
+func (r Replay) Run(w io.Writer, t *trace.Trace) (*Result, error) {
+	var list lister = unlisted{}
+	switch r.Format {
+	case JSONLines:
+		list = newJSONLines(w)
+	case CSV:
+		list = newCSV(w, r.Against != nil)
+	}
+	result := &Result{Trace: t.Name(), Summary: newSummary(r.Program)}
+	var err error
+	if r.Against != nil {
+		err = errors.Join(r.compare(t, result, list), list.finish())
+	} else {
+		var out output = counted{result.Summary, list}
+		if r.Format != Text && r.Watcher == nil {
+			out, result.Summary = list, nil
+		}
+		out = runBehind(out)
+		err = feed(r.simulate(out.add), t)
+		err = errors.Join(err, out.finish())
+	}
+	if err == nil && r.Format == Text {
+		err = writeText(w, result)
+	}
+	return result, err
+}
+
+// counted is an output whose findings go into a summary too.
+type counted struct {
+	summary *Summary
+	output
+}
+
+func (c counted) add(f *simulation.Finding) {
+	c.summary.add(f)
+	c.output.add(f)
+}
+
+func (r Replay) compare(t *trace.Trace, result *Result, list lister) error {
+	comparison := &Comparison{Old: newSummary(r.Against), users: map[string]*UserChanges{}}
+	result.Comparison = comparison
+	c := newComparer(func(change *Change) {
+		comparison.add(change)
+		list.change(change)
+	})
+	c.sides[oldSide] = simulation.New(r.Against, r.Settings, func(f *simulation.Finding) {
+		comparison.Old.add(f)
+		c.found(oldSide, f)
+	})
+	c.sides[newSide] = r.simulate(func(f *simulation.Finding) {
+		result.Summary.add(f)
+		c.found(newSide, f)
+	})
+	return feed(c, t)
+}
+
+// driver is a simulation, or something around one. RunUntil is called once, at the end.
+type driver interface {
+	Feed(xspl.Event) error
+	RunUntil(xspl.Time)
+}
+
+func feed(s driver, t *trace.Trace) error {
 	last := xspl.Untimed
 	for batch, err := range t.Batches() {
 		if err != nil {

@@ -2,171 +2,187 @@ package replay
 
 import (
 	"cmp"
-	"io"
 	"maps"
 	"slices"
-	"strconv"
 	"strings"
-	"text/tabwriter"
-	"time"
-	"unicode"
 
-	"golang.org/x/text/language"
-	"golang.org/x/text/message"
-
+	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pdp/simulation"
 	"github.com/heimdall-pdp/heimdall/xspl"
 	"github.com/heimdall-pdp/heimdall/xspl/policy"
 )
 
-// maxUsers is how many of the users who were hit are listed.
-const maxUsers = 20
-
-// counts are those of a user, of a policy or of the whole trace.
-type counts struct {
-	name                                   string
-	requests, refused, infractions, errors int
+// Counts are those of a user, of a policy or of the whole trace.
+type Counts struct {
+	// Name is empty for requests without a user, and for refusals by no policy.
+	Name                      string
+	Requests, Errors, Emitted int
+	Of                        [Effects]int
 }
 
-func (c *counts) hits() int { return c.refused + c.infractions }
+// Hits returns how many effects were not a shadow policy's.
+func (c *Counts) Hits() int { return sum(c.Of[:WouldRefuse]) }
 
-type policyCounts struct {
-	counts
-	users map[*counts]bool
-	// examples has the first finding of each kind, as a line.
-	examples map[simulation.Kind]string
+// ShadowHits returns how many were.
+func (c *Counts) ShadowHits() int { return sum(c.Of[WouldRefuse:]) }
+
+func sum(counts []int) (total int) {
+	for _, n := range counts {
+		total += n
+	}
+	return total
 }
 
-type summary struct {
-	w           io.Writer
-	all         counts
-	first, last xspl.Time
-	users       map[string]*counts
-	policies    map[string]*policyCounts
-	order       []*policyCounts
+// PolicyCounts is what one policy did.
+type PolicyCounts struct {
+	Counts
+	Shadow bool
+	// Users has the number of effects on each user who had any.
+	Users map[string]int
+	// Examples are its first finding of each effect, and its first error in a
+	// running job, as they came.
+	Examples []Example
+	troubled bool
 }
 
-func newSummary(w io.Writer, trace string, program *policy.Program) *summary {
-	s := &summary{w: w, all: counts{name: trace}, users: map[string]*counts{}, policies: map[string]*policyCounts{}}
+// Example is a finding, with the reasons of one policy.
+type Example struct {
+	// Title says what it is an example of, such as "refusal".
+	Title     string
+	Time      xspl.Time
+	User      string
+	What, Why string
+}
+
+var exampleTitles = [WouldRefuse]string{"refusal", "stop", "hold", "demotion", "reported infraction", "warning"}
+
+// Summary counts the findings of a replay.
+type Summary struct {
+	All Counts
+	// First and Last are the times of the first and the last finding.
+	First, Last xspl.Time
+	Users       map[string]*Counts
+	Policies    []*PolicyCounts
+
+	byName map[string]*PolicyCounts
+}
+
+func newSummary(program *policy.Program) *Summary {
+	s := &Summary{First: xspl.Never, Users: map[string]*Counts{}, byName: map[string]*PolicyCounts{}}
 	for _, p := range program.Policies {
-		s.policy(p.Name)
+		s.Policy(p.Name).Shadow = p.Shadow
 	}
 	return s
 }
 
-func (s *summary) policy(name string) *policyCounts {
-	if s.policies[name] == nil {
-		p := &policyCounts{counts{name: cmp.Or(name, "(none applies)")}, map[*counts]bool{}, map[simulation.Kind]string{}}
-		s.policies[name], s.order = p, append(s.order, p)
+// Policy returns the counts of the policy with this name.
+func (s *Summary) Policy(name string) *PolicyCounts {
+	if s.byName[name] == nil {
+		p := &PolicyCounts{Counts: Counts{Name: name}, Users: map[string]int{}}
+		s.byName[name], s.Policies = p, append(s.Policies, p)
 	}
-	return s.policies[name]
+	return s.byName[name]
 }
 
-func (c *counts) count(f *simulation.Finding) {
-	if f.Kind == simulation.Decision {
-		c.requests++
-	}
-	if f.Answer.Decision == xspl.Indeterminate {
-		c.errors++
-	}
-	if f.Kind == simulation.Infraction {
-		c.infractions++
-	} else if f.Kind == simulation.Decision && !f.Answer.Permitted {
-		c.refused++
-	}
-}
-
-func (s *summary) add(f *simulation.Finding) {
-	if s.last = f.Time; s.all.requests == 0 {
-		s.first = f.Time
-	}
-	name := f.Event.User()
-	user := s.users[name]
-	if user == nil {
-		user = &counts{name: cmp.Or(name, "(no user)")}
-		s.users[name] = user
-	}
-	s.all.count(f)
-	user.count(f)
-	for i, reason := range f.Answer.Reasons {
-		if i > 0 && reason.Policy == f.Answer.Reasons[i-1].Policy {
-			continue
-		}
-		p := s.policy(reason.Policy)
-		p.count(f)
-		if p.users[user] = true; p.examples[f.Kind] == "" {
-			p.examples[f.Kind] = example(f, user)
-		}
-	}
-}
-
-func example(f *simulation.Finding, user *counts) string {
-	what := f.Event.Action()
-	if f.Answer.Job != "" {
-		what = "job " + f.Answer.Job
-	}
-	return minute(f.Time) + ", " + shown(what) + " of user " + shown(user.name) + ":\n    " + shown(f.Answer.String())
-}
-
-func minute(t xspl.Time) string { return t.UTC().Format(time.DateOnly + " 15:04") }
-
-// shown keeps text from a trace from acting on the terminal or on the table.
-func shown(text string) string {
-	if strings.IndexFunc(text, func(r rune) bool { return !unicode.IsGraphic(r) }) >= 0 {
-		return strconv.Quote(text)
-	}
-	return text
-}
-
-func (s *summary) finish() error {
-	var text strings.Builder
-	table := tabwriter.NewWriter(&text, 0, 0, 3, ' ', 0)
-	printer := message.NewPrinter(language.English)
-	printf := func(format string, args ...any) { _, _ = printer.Fprintf(table, format, args...) }
-
-	if s.all.requests == 0 {
-		printf("%s has no requests.\n", shown(s.all.name))
-	} else {
-		printf("%s, from %s to %s UTC\n\n", shown(s.all.name), minute(s.first), minute(s.last))
-		printf("requests\t%d\npermitted\t%d\n", s.all.requests, s.all.requests-s.all.refused)
-		printf("refused\t%d (%.1f%%)\n", s.all.refused, 100*float64(s.all.refused)/float64(s.all.requests))
-		printf("infractions\t%d\n", s.all.infractions)
-	}
-	printf("\nPOLICY\tREFUSED\tINFRACTIONS\tERRORS\tUSERS HIT\n")
-	for _, p := range s.order {
-		printf("%s\t%d\t%d\t%d\t%d\n", p.name, p.refused, p.infractions, p.errors, len(p.users))
-	}
-	s.printUsers(printf)
-	s.printExamples(printf)
-	_ = table.Flush() // into memory
-	_, err := io.WriteString(s.w, text.String())
-	return err
-}
-
-func (s *summary) printUsers(printf func(string, ...any)) {
-	hit := slices.DeleteFunc(slices.Collect(maps.Values(s.users)), func(c *counts) bool { return c.hits() == 0 })
-	if len(hit) == 0 {
-		printf("\nNo user was refused or stopped.\n")
+func (s *Summary) add(f *simulation.Finding) {
+	s.First, s.Last = min(s.First, f.Time), f.Time
+	if f.Kind == simulation.Emitted {
+		s.All.Emitted++
 		return
 	}
-	slices.SortFunc(hit, func(a, b *counts) int { return cmp.Or(cmp.Compare(b.hits(), a.hits()), cmp.Compare(a.name, b.name)) })
-	printf("\nUSER\tREQUESTS\tREFUSED\tINFRACTIONS\n")
-	for _, user := range hit[:min(len(hit), maxUsers)] {
-		printf("%s\t%d\t%d\t%d\n", shown(user.name), user.requests, user.refused, user.infractions)
+	name := f.Event.User()
+	user := s.Users[name]
+	if user == nil {
+		user = &Counts{Name: strings.Clone(name)}
+		s.Users[user.Name] = user
 	}
-	if len(hit) > maxUsers {
-		printf("and %d more; --format csv has every decision\n", len(hit)-maxUsers)
+	if f.Kind == simulation.Decision {
+		s.All.Requests++
+		user.Requests++
 	}
-	printf("\nUsers hit: %d of %d.\n", len(hit), len(s.users))
+	EachEffect(f, func(effect Effect, reasons []xspl.Reason) {
+		s.All.Of[effect]++
+		user.Of[effect]++
+		s.eachPolicy(reasons, func(p *PolicyCounts, own []xspl.Reason) {
+			p.Users[user.Name]++
+			if p.Of[effect]++; p.Of[effect] == 1 {
+				title, decision := exampleTitles[effect%WouldRefuse], f.Answer.Decision
+				if effect.Shadow() {
+					title, decision = "shadow "+title, xspl.Deny
+				}
+				p.Examples = append(p.Examples, example(title, f, decision, own))
+			}
+		})
+	})
+	if f.Answer.Decision == xspl.Indeterminate {
+		s.addError(f)
+	}
 }
 
-func (s *summary) printExamples(printf func(string, ...any)) {
-	titles := map[simulation.Kind]string{simulation.Decision: "refusal", simulation.Infraction: "infraction", simulation.Trouble: "error in a running job"}
-	for _, p := range s.order {
-		for _, kind := range []simulation.Kind{simulation.Decision, simulation.Infraction, simulation.Trouble} {
-			if line := p.examples[kind]; line != "" {
-				printf("\nFirst %s by %s, %s\n", titles[kind], p.name, line)
-			}
+func (s *Summary) addError(f *simulation.Finding) {
+	s.All.Errors++
+	s.eachPolicy(f.Answer.Reasons, func(p *PolicyCounts, own []xspl.Reason) {
+		if p.Errors++; f.Kind == simulation.Trouble && !p.troubled {
+			p.Examples, p.troubled = append(p.Examples, example("error in a running job", f, xspl.Indeterminate, own)), true
+		}
+	})
+}
+
+// eachPolicy relies on one policy's reasons being next to each other.
+func (s *Summary) eachPolicy(reasons []xspl.Reason, do func(*PolicyCounts, []xspl.Reason)) {
+	for first, next := 0, 1; first < len(reasons); next++ {
+		if next == len(reasons) || reasons[next].Policy != reasons[first].Policy {
+			do(s.Policy(reasons[first].Policy), reasons[first:next])
+			first = next
 		}
 	}
+}
+
+func example(title string, f *simulation.Finding, decision xspl.Decision, reasons []xspl.Reason) Example {
+	why := pdp.Answer{Decision: decision, Reasons: reasons}.String()
+	return Example{title, f.Time, f.Event.User(), subject(f.Event.Action(), f.Answer.Job), why}
+}
+
+// subject names a request or a job for people.
+func subject(action, job string) string {
+	switch {
+	case job == "":
+		return action
+	case xspl.IsJobAction(action):
+		return "job " + job
+	default:
+		return action + " of job " + job
+	}
+}
+
+// Hit returns the users on whom any policy had an effect, those hit most first.
+func (s *Summary) Hit() []*Counts {
+	hit := slices.DeleteFunc(slices.Collect(maps.Values(s.Users)), func(c *Counts) bool { return sum(c.Of[:]) == 0 })
+	slices.SortFunc(hit, func(a, b *Counts) int {
+		return cmp.Or(cmp.Compare(b.Hits(), a.Hits()), cmp.Compare(b.ShadowHits(), a.ShadowHits()), cmp.Compare(a.Name, b.Name))
+	})
+	return hit
+}
+
+// UsersHit returns how many users were hit, and how many more only by shadow policies.
+func (s *Summary) UsersHit() (hit, inShadow int) {
+	for _, user := range s.Users {
+		if user.Hits() > 0 {
+			hit++
+		} else if user.ShadowHits() > 0 {
+			inShadow++
+		}
+	}
+	return hit, inShadow
+}
+
+// Columns returns the effects worth showing: Refused, Stopped, and any other
+// that one of the summaries has.
+func Columns(summaries ...*Summary) (columns []Effect) {
+	for effect := range Effects {
+		if effect <= Stopped || slices.ContainsFunc(summaries, func(s *Summary) bool { return s.All.Of[effect] > 0 }) {
+			columns = append(columns, effect)
+		}
+	}
+	return columns
 }

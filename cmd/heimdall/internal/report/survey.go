@@ -1,0 +1,103 @@
+package report
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+
+	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/replay"
+	"github.com/heimdall-pdp/heimdall/pdp"
+	"github.com/heimdall-pdp/heimdall/pdp/simulation"
+	"github.com/heimdall-pdp/heimdall/xspl"
+)
+
+// survey watches the first replay.
+type survey struct {
+	// from and to are the times of the first and the last event; from is Never if there is none.
+	from, to xspl.Time
+	ledger   *ledger
+	gauge    *gauge
+	quotas   map[quotaID]*quota
+}
+
+// quota has each user's highest reading.
+type quota struct {
+	id    quotaID
+	first pdp.Quota
+	peaks map[string]*peak
+	// used is false for what only a named job has, such as its own run time.
+	used bool
+}
+
+type peak struct {
+	user string
+	reading
+	quota    pdp.Quota
+	exceeded bool
+}
+
+func newSurvey() *survey {
+	s := &survey{from: xspl.Never, ledger: newLedger(), quotas: map[quotaID]*quota{}}
+	s.gauge = newGauge(s.take)
+	return s
+}
+
+func (s *survey) Approach(_ *simulation.Simulation, t xspl.Time) { s.from, s.to = min(s.from, t), t }
+
+func (s *survey) Found(f *simulation.Finding) {
+	s.ledger.found(f)
+	s.gauge.found(f)
+}
+
+func (s *survey) Fed(sim *simulation.Simulation, e xspl.Event) {
+	s.gauge.touch(s.ledger.fed(e))
+	s.gauge.readStale(sim)
+}
+
+func (s *survey) End(sim *simulation.Simulation) {
+	s.ledger.close(s.to)
+	runTo(sim, s.to)
+	s.gauge.readAll(sim)
+}
+
+func (s *survey) take(user string, id quotaID, standing pdp.Quota) {
+	q, r := s.quotas[id], readingOf(standing)
+	if q == nil {
+		q = &quota{id: id, first: standing, peaks: map[string]*peak{}}
+		s.quotas[id] = q
+	}
+	p := q.peaks[user]
+	if p == nil {
+		p = &peak{user: user, reading: r, quota: standing}
+		q.peaks[user] = p
+	} else if r.above(p.reading) {
+		p.reading, p.quota = r, standing
+	}
+	p.exceeded, q.used = p.exceeded || standing.Exceeded, q.used || r.used != 0 || standing.Exceeded
+}
+
+// usedQuotas returns the quotas that anybody used, in the order of their policies.
+func (s *survey) usedQuotas(summary *replay.Summary) []*quota {
+	place := func(q *quota) int { return slices.Index(summary.Policies, summary.Policy(q.id.policy)) }
+	quotas := slices.DeleteFunc(slices.Collect(maps.Values(s.quotas)), func(q *quota) bool { return !q.used })
+	slices.SortFunc(quotas, func(a, b *quota) int {
+		return cmp.Or(cmp.Compare(place(a), place(b)), cmp.Compare(a.id.rule, b.id.rule), cmp.Compare(a.id.name, b.id.name), cmp.Compare(a.id.nth, b.id.nth))
+	})
+	return quotas
+}
+
+// nearest returns at most n users: those at the limit by how often the policy
+// hit them, since a quota that is enforced leaves them all near 100%, and then
+// the others by how near they came.
+func (q *quota) nearest(n int, hits map[string]int) []*peak {
+	rank := func(p *peak) int {
+		if !p.exceeded {
+			return -1
+		}
+		return hits[p.user]
+	}
+	peaks := slices.SortedFunc(maps.Values(q.peaks), func(a, b *peak) int {
+		return cmp.Or(cmp.Compare(rank(b), rank(a)), cmp.Compare(b.share(), a.share()), cmp.Compare(a.user, b.user))
+	})
+	return peaks[:min(n, len(peaks))]
+}
