@@ -75,7 +75,7 @@ func TestDetect(t *testing.T) {
 	const swf = "1 0 0 1 4 -1 -1 4 -1 -1 1 3 2 -1 -1 8 -1 -1"
 	for text, want := range map[string]bool{
 		line("1,100"):                      true,
-		full[:strings.Index(full, "app")]:  true,
+		swf[:24] + " U1 G2":                true,
 		"JobID\tSubmitTime\tWaitTime":      true,
 		swf:                                false,
 		swf + " node7":                     false,

@@ -26,7 +26,7 @@ var layouts = map[string]string{
 	header + "|JobName|\n" + plainRow + "|x||":                                                          "x|",
 	header + "|JobName\n" + plainRow + "|x|":                                                            "x|",
 	"# a note\n#" + header + "\n|||||\n" + plainRow:                                                     "",
-	"jobid%20 | USER | submit | start | end | state\n1 | a | 10 | 20 | 50 | FAILED ":                    "",
+	"jobid%20 | USER | submit | start | end | state\n1 | a | 10 | 20 | 50 | FAILED":                     "",
 	"JobName|" + header + "\nx|2.0|y|" + plainRow:                                                       "x|2.0|y",
 	"JobName|" + header + "|Constraints|Comment\nx|y|" + plainRow + "|a|b|c|d":                          "x|y",
 	"Priority|" + header + "|NewColumn\n5|" + plainRow + "|?":                                           "",
@@ -141,6 +141,7 @@ func TestErrors(t *testing.T) {
 		header + "|Elapsed\n" + plainRow + "|1:2:3:4":                 `2: column Elapsed: "1:2:3:4" is not a duration`,
 		header + "|Timelimit\n" + plainRow + "|99999-00":              `2: column Timelimit: "99999-00" is longer than 50 years`,
 		named + plainRow + "|y":                                       "2: this looks like two lines",
+		header + "\n1|a|46023.375|||":                                 `2: column Submit: "46023.375" looks like a spreadsheet's`,
 		named + named:                                                 "2: this looks like two lines",
 		header + "|JobName|Account|Comment\n" + plainRow + "|a|b|c|d": `2: cannot tell which columns hold the "|"`,
 	} {

@@ -82,6 +82,8 @@ func (c *cells) time(col column) readings {
 	t, err := xspl.ParseTime(text)
 	if err != nil {
 		c.fail(col, "is not a time such as 2026-01-31T09:30:00 or Unix seconds, from 1900 to 2199; run sacct without SLURM_TIME_FORMAT")
+	} else if strings.Contains(text, ".") && t.UTC().Year() == 1970 {
+		c.fail(col, "looks like a spreadsheet's count of days; use the dump as sacct wrote it")
 	}
 	return readings{t, t}
 }
