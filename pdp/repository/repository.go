@@ -10,13 +10,19 @@ import (
 
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/pip"
+	"github.com/heimdall-pdp/heimdall/policies"
 	"github.com/heimdall-pdp/heimdall/xspl/check"
 	"github.com/heimdall-pdp/heimdall/xspl/policy"
 )
 
-// Check is [check.Files], with a warning for each scan that grows with the history.
+// Compile checks files with the shipped patterns in scope.
+func Compile(files []pdp.File) (*policy.Program, check.Diagnostics) {
+	return check.Library(policies.Sources()).Files(files...)
+}
+
+// Check is [Compile], with a warning for each scan that grows with the history.
 func Check(files []pdp.File) (*policy.Program, check.Diagnostics) {
-	program, diagnostics := check.Files(files...)
+	program, diagnostics := Compile(files)
 	if program == nil {
 		return nil, diagnostics
 	}

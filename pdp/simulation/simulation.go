@@ -11,6 +11,7 @@ import (
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/monitor"
 	"github.com/heimdall-pdp/heimdall/xspl"
+	"github.com/heimdall-pdp/heimdall/xspl/eval"
 	"github.com/heimdall-pdp/heimdall/xspl/policy"
 )
 
@@ -52,6 +53,12 @@ type Simulation struct {
 	// gone are the jobs that were refused or destroyed.
 	gone     map[string]struct{}
 	reported uint64
+
+	// history is kept only on request.
+	history      []monitor.Recorded
+	keepsHistory bool
+	// emitter is the policy of the last infraction or warning.
+	emitter string
 }
 
 // New returns a simulation that calls report with each finding, in order. To
@@ -63,14 +70,38 @@ func New(program *policy.Program, settings pdp.Settings, report func(*Finding)) 
 	return s
 }
 
+// KeepHistory has the simulation keep every event from now on, for inquiries.
+func (s *Simulation) KeepHistory() { s.keepsHistory = true }
+
+// WatchRules has reached called whenever a rule with a trigger applies.
+func (s *Simulation) WatchRules(reached func(*policy.Policy, *policy.Rule, xspl.Decision)) {
+	s.monitor.Trace = func(p *policy.Policy, scope *eval.Scope) {
+		for _, rule := range p.Result.Leaves() {
+			if decision := scope.Decide(rule); decision != xspl.NotApply {
+				reached(p, rule, decision)
+			}
+		}
+	}
+}
+
 func (s *Simulation) observe(r *monitor.Record) {
+	if s.keepsHistory && r.Recorded != nil {
+		kept := *r.Recorded
+		kept.Closes, kept.Opens = nil, nil // the monitor uses their memory again
+		s.history = append(s.history, kept)
+	}
 	f := &s.finding
 	switch {
+	case r.Recorded != nil && r.Recorded.Chain.Length > 0:
+		*f = Finding{Kind: Emitted, Event: r.Recorded.Event, Policy: s.emitter, Answer: r.Recorded.Answer}
 	case r.Infraction != nil:
-		*f = Finding{Kind: Infraction, Event: r.Infraction.Event, Policy: r.Infraction.Policy}
+		*f = Finding{Kind: Infraction, Event: r.Infraction.Event, Policy: r.Infraction.Policy, Shadow: r.Infraction.Shadow}
+		if s.emitter = f.Policy; r.Infraction.Warning {
+			f.Kind = Warning
+		}
 		f.Answer = pdp.Answer{Decision: xspl.Deny, Reasons: r.Infraction.Reasons}
 		for _, order := range r.Infraction.Orders {
-			f.Actions = append(f.Actions, pdp.Action{Kind: order.Kind, URL: order.URL})
+			f.Actions = append(f.Actions, r.Infraction.Action(order, r.Time))
 		}
 	case r.Trouble != nil:
 		*f = Finding{Kind: Trouble, Event: r.Trouble.Event, Policy: r.Trouble.Reasons[0].Policy}
@@ -140,6 +171,10 @@ func (s *Simulation) RunUntil(end xspl.Time) {
 		s.reported = s.monitor.LastAction()
 	}
 }
+
+// Restart tells the monitor that it has been away until now, as after a crash:
+// re-evaluations wait one period.
+func (s *Simulation) Restart(now xspl.Time) { s.monitor.Resume(now) }
 
 // Decide returns what a request would get at the present time. It records and
 // explains nothing.

@@ -63,13 +63,33 @@ func (c *fileChecker) declareField(action *policy.Declaration, d syntax.FieldDec
 		action.Fields[field] = kind
 		c.declaredAt[key] = c.place(d.Name.Start)
 	}
-	// Actions that disagree on a field leave its type to each event.
+	c.knowField(field, kind)
+	c.ownOutcome = c.ownOutcome || field == xspl.FieldOutcome && action.Name != xspl.JobConcluded
+}
+
+// knowField leaves the type of a field to each event if actions disagree on it.
+func (c *fileChecker) knowField(field xspl.Field, kind xspl.Kind) {
 	if other, seen := c.fields[field]; !seen {
 		c.fields[field] = kind
 	} else if other != kind && other != xspl.KindInstant {
 		c.fields[field] = policy.Dynamic
 	}
-	c.ownOutcome = c.ownOutcome || field == xspl.FieldOutcome && action.Name != xspl.JobConcluded
+}
+
+// inheritDeclarations lets a file name what the files of its patterns declare.
+func (c *fileChecker) inheritDeclarations() {
+	seen := map[*fileChecker]bool{c: true}
+	for _, p := range c.policies {
+		for ; p != nil; p = p.base {
+			if !seen[p.file] {
+				seen[p.file] = true
+				maps.Copy(c.actions, p.file.actions)
+				for field, kind := range p.file.fields {
+					c.knowField(field, kind)
+				}
+			}
+		}
+	}
 }
 
 func (c *fileChecker) origin(d declared) string {

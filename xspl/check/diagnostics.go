@@ -122,11 +122,16 @@ func (ds Diagnostics) Err() error {
 	return nil
 }
 
-// inOrder sorts one file's diagnostics, and drops those that a definition's
-// several uses repeated.
-func (ds Diagnostics) inOrder() Diagnostics {
+// inOrder sorts diagnostics, and drops those that the several uses of a
+// definition or a pattern repeated.
+func (ds Diagnostics) inOrder(files []File) Diagnostics {
+	rank := map[string]int{}
+	for i, file := range files {
+		rank[file.Name] = i
+	}
 	slices.SortFunc(ds, func(a, b Diagnostic) int {
-		return cmp.Or(cmp.Compare(a.Place.Line, b.Place.Line), cmp.Compare(a.Place.Column, b.Place.Column), cmp.Compare(a.Message, b.Message))
+		return cmp.Or(cmp.Compare(rank[a.Place.File], rank[b.Place.File]),
+			cmp.Compare(a.Place.Line, b.Place.Line), cmp.Compare(a.Place.Column, b.Place.Column), cmp.Compare(a.Message, b.Message))
 	})
 	return slices.Compact(ds)
 }

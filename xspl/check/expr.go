@@ -97,6 +97,22 @@ func (c *fileChecker) logical(op policy.Op, at policy.Source, args ...*policy.Ex
 	return c.node(&policy.Expr{Op: op, Type: xspl.KindBool, Source: at}, args...)
 }
 
+func isConstant(e *policy.Expr, truth bool) bool { return e.Resolved().Value == xspl.Bool(truth) }
+
+// connect builds AND or OR, without an operand that a pattern's parameter has settled.
+func (c *fileChecker) connect(op policy.Op, at policy.Source, a, b *policy.Expr) *policy.Expr {
+	switch settles := op == policy.Or; {
+	case a == nil || b == nil:
+		return nil
+	case isConstant(a, settles), isConstant(b, !settles):
+		return a
+	case isConstant(a, !settles):
+		return b
+	default:
+		return c.logical(op, at, a, b)
+	}
+}
+
 func (c *fileChecker) not(e *policy.Expr, at policy.Source) *policy.Expr {
 	return c.logical(policy.Not, at, e)
 }

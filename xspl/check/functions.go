@@ -11,7 +11,7 @@ import (
 )
 
 // arities are the functions, with how many arguments each takes.
-var arities = map[string]int{"MIN": 2, "MAX": 2, "IF": 3, "MATCHES": 2}
+var arities = map[string]int{"MIN": 2, "MAX": 2, "IF": 3, "MATCHES": 2, "HOUR_OF": 2, "WEEKDAY": 2, "START_OF": 3}
 
 func (c *fileChecker) call(x context, n *syntax.Call, at policy.Source) *policy.Expr {
 	if method, ok := n.Function.(*syntax.Select); ok {
@@ -31,6 +31,8 @@ func (c *fileChecker) call(x context, n *syntax.Call, at policy.Source) *policy.
 		return c.choice(policy.If, at, c.condition(x, n.Args[0]), c.value(x, n.Args[1]), c.value(x, n.Args[2]))
 	case name == "MATCHES":
 		return c.matches(at, c.value(x, n.Args[0]), c.value(x, n.Args[1]))
+	case name != "MIN" && name != "MAX":
+		return c.calendar(name, at, c.values(x, n.Args))
 	}
 	op := policy.Min
 	if name == "MAX" {
@@ -47,10 +49,8 @@ func (c *fileChecker) badCall(function *syntax.Name, n *syntax.Call) {
 		c.errorf(n, "%s takes %d arguments, not %d", name, arity, len(n.Args))
 	case aggregate:
 		c.errorf(function, "%s follows its set, as in S.COUNT or S.SUM(.runtime)", name)
-	case name == "HOUR_OF" || name == "WEEKDAY" || name == "START_OF":
-		c.errorf(function, "the calendar function %s is not supported yet", name)
-	case actionKinds[strings.ToLower(name)] != "" || isPlannedAction(name):
-		c.errorf(function, "%s() is an action, and stands only in %s", function.Text, tagInfraction)
+	case actionKinds[strings.ToLower(name)] != "":
+		c.errorf(function, "%s() is an action, and stands only in %s or %s", function.Text, tagInfraction, tagWarning)
 	default:
 		c.errorf(function, "unknown function %s%s", function.Text, suggestion(c, name, maps.Keys(arities)))
 	}
@@ -58,7 +58,7 @@ func (c *fileChecker) badCall(function *syntax.Name, n *syntax.Call) {
 
 // checkApart finds the faults of a bad call's arguments, whatever was meant.
 func (c *fileChecker) checkApart(x context, args []syntax.Expr) {
-	x.inSet, x.inURL = true, true
+	x.inSet, x.joins = true, asText
 	for _, arg := range args {
 		if labelled, ok := arg.(*syntax.Labelled); ok {
 			arg = labelled.X
@@ -75,6 +75,14 @@ func (c *fileChecker) choice(op policy.Op, at policy.Source, args ...*policy.Exp
 	}
 	if !compatible(a.Type, b.Type) {
 		return c.reject(at, "the alternatives must be of one type, but are %s and %s", nameOf(a.Type), nameOf(b.Type))
+	}
+	// A pattern's parameter picks a branch, which can then be planned as if written.
+	if op == policy.If && args[0] != nil && a.Type == b.Type {
+		if isConstant(args[0], true) {
+			return a
+		} else if isConstant(args[0], false) {
+			return b
+		}
 	}
 	return c.node(&policy.Expr{Op: op, Type: min(a.Type, b.Type), Source: at}, args...)
 }
@@ -114,8 +122,8 @@ func (c *fileChecker) matches(at policy.Source, text, pattern *policy.Expr) *pol
 }
 
 func (c *checker) compile(source string) (pattern *regexp.Regexp, err error) {
-	if c.patterns[source] == nil {
-		c.patterns[source], err = regexp.Compile(source)
+	if c.regexps[source] == nil {
+		c.regexps[source], err = regexp.Compile(source)
 	}
-	return c.patterns[source], err
+	return c.regexps[source], err
 }

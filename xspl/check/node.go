@@ -23,6 +23,7 @@ const (
 	safeNumber = 9e19
 	anyTime    = 1e10
 	anyCount   = 1e13
+	leapYear   = 367 * 86400
 	// lastPlace is the most that rounding adds to a product or a quotient.
 	lastPlace = 1e-18
 )
@@ -91,6 +92,11 @@ func (c *fileChecker) infer(e *policy.Expr, f facts) facts {
 	case policy.List:
 		f.optional = false
 		f.nesting++
+	case policy.Spoken:
+		f.optional = false
+	case policy.HourOf, policy.Weekday, policy.StartOfDay, policy.StartOfWeek, policy.StartOfMonth, policy.StartOfYear:
+		instant := c.facts[e.Args[0]].bound
+		fails, f.bound, e.Unit = e.Zone == nil || instant >= eval.CalendarRange, instant+leapYear, policy.Plain
 	case policy.AsNumber:
 		fails, f.bound = true, anyNumber
 	case policy.Matches:

@@ -19,7 +19,7 @@ func (c *fileChecker) binary(x context, n *syntax.Binary, at policy.Source) *pol
 	var e *policy.Expr
 	switch op := operators[n.Op]; op {
 	case policy.And, policy.Or:
-		return c.logical(op, at, c.condition(x, n.X), c.condition(x, n.Y))
+		return c.connect(op, at, c.condition(x, n.X), c.condition(x, n.Y))
 	case policy.InList:
 		e = c.membership(at, c.value(x, n.X), c.operand(x, n.Y, "name"))
 	default:
@@ -72,8 +72,11 @@ func (c *fileChecker) additive(x context, op policy.Op, at policy.Source, a, b *
 
 func (c *fileChecker) join(x context, e, a, b *policy.Expr) *policy.Expr {
 	e.Type = xspl.KindString
-	if x.inURL {
+	switch x.joins {
+	case asText:
 		return c.node(e, c.asText(a), c.asText(b))
+	case asSpoken:
+		return c.node(e, c.spoken(a), c.spoken(b))
 	}
 	if !compatible(a.Type, b.Type) {
 		return c.reject(e.Source, "cannot add %s and %s", a.Type, b.Type)
@@ -86,6 +89,14 @@ func (c *fileChecker) asText(e *policy.Expr) *policy.Expr {
 		return e
 	}
 	return c.wrap(policy.AsText, xspl.KindString, e)
+}
+
+// spoken returns e as a message has it, which is never absent.
+func (c *fileChecker) spoken(e *policy.Expr) *policy.Expr {
+	if e == nil || e.Type == xspl.KindString && !c.facts[e].optional {
+		return e
+	}
+	return c.wrap(policy.Spoken, xspl.KindString, e)
 }
 
 func (c *fileChecker) comparison(x context, op policy.Op, at policy.Source, a, b *policy.Expr) *policy.Expr {

@@ -10,46 +10,84 @@ import (
 	"github.com/heimdall-pdp/heimdall/xspl/policy"
 )
 
-// ruleChecker checks the rules of one policy.
-type ruleChecker struct {
-	*fileChecker
-	scope    *scope
-	checking map[*syntax.Rule]bool
-	checked  map[*syntax.Rule]*policy.Rule // nil after an error
-	sizes    map[*policy.Rule]int
+// rule is a rule as it is written, and what has become of it in one policy.
+type rule struct {
+	*syntax.Rule
+	scope          *scope
+	checking, done bool
+	checked        *policy.Rule // nil after an error
 }
 
-// rules returns the policy's result, or nil after an error.
-func (c *fileChecker) rules(s *scope, p *syntax.Policy) *policy.Rule {
-	r := ruleChecker{c, s, map[*syntax.Rule]bool{}, map[*syntax.Rule]*policy.Rule{}, map[*policy.Rule]int{}}
-	s.rules = map[string]*syntax.Rule{}
-	var result *syntax.Rule
-	for _, rule := range p.Rules {
-		if first := s.rules[rule.Name.Text]; first != nil {
-			c.errorf(rule.Name, "rule %s already defined at line %d", rule.Name.Text, c.place(first.Name.Start).Line)
+// ruleChecker checks the rules of one layer of a policy.
+type ruleChecker struct {
+	*fileChecker
+	scope *scope
+	sizes map[*policy.Rule]int
+}
+
+// checkRules gives p its rules. A rule takes the place of an inherited one of its
+// name, and the last to be marked with ? is the result.
+func (b *body) checkRules(p *policy.Policy) {
+	byName, sizes := map[string]*rule{}, map[*policy.Rule]int{}
+	var all []*rule
+	var result string
+	for _, l := range b.layers {
+		l.scope.rules = byName
+		all = append(all, l.enterRules(byName, &result)...)
+	}
+	if result == "" && !b.damaged && !b.Pattern && !b.hasTag(tagDeadline) {
+		b.file.errorf(b.Name, "policy %s has no result; mark one rule with ?, as in ?Name: trigger :: decision", p.Name)
+	}
+	own := b.layers[len(b.layers)-1].scope
+	all = slices.DeleteFunc(all, func(r *rule) bool { return r.scope != own && byName[r.Name.Text] != r })
+	for _, r := range all {
+		if checked := r.check(sizes); checked != nil && r.Combination == nil {
+			p.Rules = append(p.Rules, checked)
+		}
+	}
+	if byName[result] == nil || byName[result].checked == nil {
+		return
+	}
+	if p.Result = byName[result].checked; b.Extends == nil || b.Pattern {
+		return
+	}
+	used := p.Result.Leaves()
+	for _, r := range all {
+		if r.scope == own && r.checked != nil && r.Combination == nil && !slices.Contains(used, r.checked) {
+			b.file.report(b.file.sourceOf(r.Name), true, "rule "+r.Name.Text+" decides nothing until the result names it, as in ?Both: "+result+" AND "+r.Name.Text)
+		}
+	}
+}
+
+func (l *layer) enterRules(byName map[string]*rule, result *string) (entered []*rule) {
+	var marked *syntax.Rule
+	for _, n := range l.Rules {
+		r := &rule{Rule: n, scope: l.scope}
+		if first := byName[n.Name.Text]; first != nil && first.scope == l.scope {
+			l.file.errorf(n.Name, "rule %s already defined at line %d", n.Name.Text, l.file.place(first.Name.Start).Line)
 		} else {
-			s.rules[rule.Name.Text] = rule
+			byName[n.Name.Text] = r
 		}
-		if rule.Result && result != nil {
-			c.errorf(rule.Name, "only one rule may be marked with ?, and %s is; combine them, as in ?Both: A AND B", result.Name.Text)
-		} else if rule.Result {
-			result = rule
+		if n.Result && marked != nil {
+			l.file.errorf(n.Name, "only one rule may be marked with ?, and %s is; combine them, as in ?Both: A AND B", marked.Name.Text)
+		} else if n.Result {
+			marked, *result = n, n.Name.Text
 		}
+		entered = append(entered, r)
 	}
-	if result == nil && !p.Damaged && !isObligation(p) {
-		c.errorf(p.Name, "policy %s has no result; mark one rule with ?, as in ?Name: trigger :: decision", p.Name.Text)
+	return entered
+}
+
+func (r *rule) check(sizes map[*policy.Rule]int) *policy.Rule {
+	if !r.done {
+		r.checking = true
+		r.checked = (&ruleChecker{r.scope.file, r.scope, sizes}).rule(r.Rule)
+		r.checking, r.done = false, true
 	}
-	for _, rule := range p.Rules {
-		r.rule(rule)
-	}
-	return r.checked[result]
+	return r.checked
 }
 
 func (c *ruleChecker) rule(n *syntax.Rule) *policy.Rule {
-	if rule, done := c.checked[n]; done {
-		return rule
-	}
-	c.checking[n] = true
 	var rule *policy.Rule
 	switch {
 	case n.Combination != nil:
@@ -71,7 +109,6 @@ func (c *ruleChecker) rule(n *syntax.Rule) *policy.Rule {
 			c.sizes[rule] += c.sizeOf(q.Holding, q.Limit)
 		}
 	}
-	c.checking[n], c.checked[n] = false, rule
 	return rule
 }
 
@@ -122,13 +159,13 @@ func (c *ruleChecker) named(n *syntax.Name) *policy.Rule {
 	switch rule := c.scope.rules[n.Text]; {
 	case rule == nil && c.scope.lookup(n.Text) != nil:
 		c.errorf(n, "%s is a definition, not a rule; write trigger :: %[1]s", n.Text)
-	case rule == nil && c.lost[n.Text]:
+	case rule == nil && (c.lost[n.Text] || c.scope.incomplete):
 	case rule == nil:
 		c.errorf(n, "undefined rule %s%s", n.Text, suggestion(c.fileChecker, n.Text, maps.Keys(c.scope.rules)))
-	case c.checking[rule]:
+	case rule.checking:
 		c.errorf(n, "rule %s is defined in terms of itself", n.Text)
 	default:
-		if checked := c.rule(rule); c.writeOut(n, c.sizes[checked]) {
+		if checked := rule.check(c.sizes); c.writeOut(n, c.sizes[checked]) {
 			return checked
 		}
 	}

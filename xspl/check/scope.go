@@ -9,29 +9,42 @@ import (
 	"github.com/heimdall-pdp/heimdall/xspl/policy"
 )
 
-// scope holds the definitions of a file or of a policy.
+// scope holds the definitions of a file, or those that one policy's text sees.
 type scope struct {
+	file        *fileChecker
 	outer       *scope
 	definitions map[string]*definition
 	all         []*definition // in order, repeated names too
-	rules       map[string]*syntax.Rule
+	rules       map[string]*rule
+	// incomplete means that it would have inherited from a pattern that is not there.
+	incomplete bool
 }
 
 type definition struct {
 	*syntax.Definition
-	scope    *scope
-	checking bool
-	broken   bool
-	meaning  map[reading]operand
+	scope *scope
+	// parameter is set if the definition is the argument of one.
+	parameter *syntax.Parameter
+	checking  bool
+	broken    bool
+	meaning   map[reading]operand
 }
 
 // reading is what a definition takes from the place of its use.
 type reading struct {
 	// strict holds in a decision, but not in the sets that it reads.
 	strict bool
-	// inURL lets + join any value to a string.
-	inURL bool
+	joins  joining
 }
+
+// joining is how + joins a value to a string.
+type joining uint8
+
+const (
+	stringsOnly joining = iota
+	asText              // as it is written, for a URL or an address
+	asSpoken            // in its unit, for people
+)
 
 // operand is what a piece of syntax means: a value, a set, or, with both set
 // and each, the values of a field over a set. It is empty after an error.
@@ -66,8 +79,8 @@ const (
 	currentEvent = "ce"
 )
 
-func (c *fileChecker) newScope(outer *scope, definitions []*syntax.Definition) *scope {
-	s := &scope{outer: outer, definitions: map[string]*definition{}}
+func (c *fileChecker) newScope(definitions []*syntax.Definition) *scope {
+	s := &scope{file: c, outer: c.scope, definitions: map[string]*definition{}}
 	for _, d := range definitions {
 		entry := &definition{Definition: d, scope: s, meaning: map[reading]operand{}}
 		s.all = append(s.all, entry)
@@ -106,20 +119,28 @@ func (x context) names(yield func(string) bool) {
 	}
 }
 
-// checkDefinitions reports the faults of those that nothing uses.
-func (c *fileChecker) checkDefinitions(s *scope) {
+// checkUnused reports the faults of the definitions that nothing uses.
+func (s *scope) checkUnused() {
 	for _, d := range s.all {
-		if len(d.meaning) == 0 {
-			c.meaningOf(d, reading{})
-		}
+		d.checkIfUnused()
 	}
 }
 
-func (c *fileChecker) meaningOf(d *definition, as reading) operand {
+func (d *definition) checkIfUnused() {
+	if len(d.meaning) == 0 {
+		d.meaningAs(reading{})
+	}
+}
+
+func (d *definition) meaningAs(as reading) operand {
 	meaning, known := d.meaning[as]
 	if !known && !d.broken {
 		d.checking = true
-		meaning = c.operand(context{scope: d.scope, reading: as}, d.Value, "name")
+		if x := (context{scope: d.scope, reading: as}); d.parameter != nil {
+			meaning.value = d.scope.file.argument(d.parameter, d.scope.file.value(x, d.Value))
+		} else {
+			meaning = d.scope.file.operand(x, d.Value, "name")
+		}
 		d.checking, d.broken = false, meaning == operand{}
 		d.meaning[as] = meaning
 	}
@@ -127,7 +148,7 @@ func (c *fileChecker) meaningOf(d *definition, as reading) operand {
 }
 
 func (c *fileChecker) use(x context, n *syntax.Name, d *definition) operand {
-	meaning := c.meaningOf(d, x.reading)
+	meaning := d.meaningAs(x.reading)
 	size := c.sizeOf(meaning.value, meaning.each)
 	if meaning.set != nil {
 		size += c.sizeOf(meaning.set.Terms...)
@@ -136,7 +157,7 @@ func (c *fileChecker) use(x context, n *syntax.Name, d *definition) operand {
 		return operand{}
 	}
 	if meaning.value != nil {
-		meaning.value = c.node(&policy.Expr{Op: policy.Defined, Type: meaning.value.Type, Source: c.sourceOf(n)}, meaning.value.Resolved())
+		meaning.value = c.node(&policy.Expr{Op: policy.Defined, Type: meaning.value.Type, Unit: meaning.value.Unit, Source: c.sourceOf(n)}, meaning.value.Resolved())
 	}
 	return meaning
 }
@@ -152,7 +173,7 @@ func (c *fileChecker) name(x context, n *syntax.Name, wanted string) operand {
 		return c.use(x, n, d)
 	case strings.EqualFold(n.Text, pastEvents), strings.EqualFold(n.Text, deniedEvents):
 		return operand{set: &policy.Set{Denied: strings.EqualFold(n.Text, deniedEvents)}}
-	case c.lost[n.Text]:
+	case c.lost[n.Text], x.scope.incomplete:
 	case n.Text == "pe" && x.variable == "":
 		c.errorf(n, "pe exists only after FORALL pe IN or EXISTS pe IN; in a filter, write .field")
 	case x.scope.rules[n.Text] != nil:

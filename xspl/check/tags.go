@@ -1,8 +1,6 @@
 package check
 
 import (
-	"maps"
-	"net/url"
 	"slices"
 	"strings"
 	"time"
@@ -18,154 +16,126 @@ const (
 	tagMatch      = "REEVAL_MATCH"
 	tagPeriod     = "REEVAL_PERIOD"
 	tagInfraction = "REEVAL_INFRACTION"
+	tagGrace      = "REEVAL_GRACE"
+	tagWarning    = "REEVAL_WARNING"
 	tagDeadline   = "REEVAL_DEADLINE"
+	tagMessage    = "MESSAGE"
+	tagMode       = "MODE"
 
 	minPeriod = time.Millisecond
 )
 
-var (
-	tagNames    = []string{tagTrigger, tagConclusion, tagMatch, tagPeriod, tagInfraction}
-	plannedTags = []string{"REEVAL_GRACE", "REEVAL_WARNING", tagDeadline, "MESSAGE", "MODE"}
-	actionKinds = map[string]policy.ActionKind{"destroy": policy.Destroy, "hold": policy.Hold, "demote": policy.Demote}
-)
+var tagNames = []string{tagTrigger, tagConclusion, tagMatch, tagPeriod, tagInfraction, tagGrace, tagWarning, tagDeadline, tagMessage, tagMode}
 
-func isPlannedAction(name string) bool {
-	return strings.EqualFold(name, "mail") || strings.EqualFold(name, "emit")
+// hasTag reports whether p has a tag, or inherits it.
+func (p *written) hasTag(name string) bool {
+	return slices.ContainsFunc(p.Tags, func(tag *syntax.Definition) bool { return strings.EqualFold(tag.Name.Text, name) }) ||
+		p.base != nil && p.base.hasTag(name)
 }
 
-// isObligation reports whether p has the tag that stands in for a result.
-func isObligation(p *syntax.Policy) bool {
-	return slices.ContainsFunc(p.Tags, func(tag *syntax.Definition) bool { return strings.EqualFold(tag.Name.Text, tagDeadline) })
-}
-
-// tags returns nil for a policy that has none, and after an error.
-func (c *fileChecker) tags(s *scope, p *syntax.Policy) *policy.Reevaluation {
-	x := context{scope: s}
+// checkTags gives p its tags, each from the last layer that has it.
+func (b *body) checkTags(p *policy.Policy) {
 	r := &policy.Reevaluation{Period: time.Minute}
-	given, misspelt := map[string]bool{}, false
-	for _, tag := range p.Tags {
-		name := strings.ToUpper(tag.Name.Text)
-		if given[name] {
-			c.errorf(tag.Name, "%s is given twice", name)
-		}
-		switch given[name] = true; name {
-		case tagTrigger:
-			r.Trigger = c.condition(x, tag.Value)
-		case tagConclusion:
-			r.Conclusion = c.condition(x, tag.Value)
-		case tagMatch:
-			r.Match = c.value(x, tag.Value)
-		case tagPeriod:
-			r.Period = c.period(c.value(x, tag.Value))
-		case tagInfraction:
-			r.Infraction = c.infraction(x, tag.Value)
-		default:
-			misspelt = true
-			if slices.Contains(plannedTags, name) {
-				c.errorf(tag.Name, "the tag %s is not supported yet", name)
-			} else {
-				c.errorf(tag.Name, "unknown tag %s%s", tag.Name.Text, suggestion(c, name, slices.Values(tagNames)))
+	given := map[string]*layer{}
+	reevaluated, misspelt := false, false
+	for _, l := range slices.Backward(b.layers) {
+		for _, tag := range l.Tags {
+			name := strings.ToUpper(tag.Name.Text)
+			if given[name] == l {
+				l.file.errorf(tag.Name, "%s is given twice", name)
+			} else if given[name] != nil {
+				continue
 			}
+			given[name], reevaluated = l, reevaluated || name != tagMessage && name != tagMode
+			misspelt = !l.file.tag(context{scope: l.scope}, tag, p, r) || misspelt
 		}
 	}
-	missing := slices.DeleteFunc([]string{tagTrigger, tagConclusion, tagMatch}, func(name string) bool { return given[name] })
-	if len(p.Tags) > 0 && len(missing) > 0 && !misspelt && !p.Damaged {
-		c.errorf(p.Name, "policy %s is re-evaluated, so it needs %s", p.Name.Text, strings.Join(missing, " and "))
+	missing := slices.DeleteFunc([]string{tagTrigger, tagConclusion, tagMatch}, func(name string) bool { return given[name] != nil })
+	if reevaluated && len(missing) > 0 && !misspelt && !b.damaged && !b.Pattern {
+		b.file.errorf(b.Name, "policy %s is re-evaluated, so it needs %s", p.Name, strings.Join(missing, " and "))
 	}
-	if r.Trigger == nil || r.Conclusion == nil || r.Match == nil {
-		return nil
+	switch {
+	case r.Trigger == nil || r.Conclusion == nil || r.Match == nil:
+	case !isConstant(r.Trigger, false):
+		p.Reevaluation = r
+	case !b.Pattern && given[tagInfraction] != given[tagTrigger] && given[tagInfraction] == b.layers[len(b.layers)-1]:
+		b.file.report(b.file.sourceOf(b.Name), true, tagInfraction+" never runs, since the pattern's "+tagTrigger+" is false with these arguments")
 	}
-	return r
 }
 
-func (c *fileChecker) period(e *policy.Expr) time.Duration {
+// tag reports whether it knows the tag.
+func (c *fileChecker) tag(x context, tag *syntax.Definition, p *policy.Policy, r *policy.Reevaluation) bool {
+	switch name := strings.ToUpper(tag.Name.Text); name {
+	case tagTrigger:
+		r.Trigger = c.condition(x, tag.Value)
+	case tagConclusion:
+		r.Conclusion = c.condition(x, tag.Value)
+	case tagMatch:
+		r.Match = c.value(x, tag.Value)
+	case tagPeriod:
+		r.Period = c.duration(name, c.value(x, tag.Value), minPeriod)
+	case tagGrace:
+		r.Grace = c.duration(name, c.value(x, tag.Value), 0)
+	case tagInfraction:
+		r.Infraction = c.actionList(x, tag.Value)
+	case tagWarning:
+		r.Warning = c.actionList(x, tag.Value)
+		if slices.ContainsFunc(r.Warning, func(a policy.Action) bool { return a.Kind == policy.Destroy }) {
+			c.errorf(tag.Value, "destroy() is no warning; it belongs in %s", tagInfraction)
+		}
+	case tagDeadline:
+		r.Deadline = c.deadline(c.number(c.value(x, tag.Value), name))
+	case tagMessage:
+		p.Message = c.message(x, tag.Value, name)
+	case tagMode:
+		p.Shadow = c.isShadow(c.value(x, tag.Value))
+	default:
+		c.errorf(tag.Name, "unknown tag %s%s", tag.Name.Text, suggestion(c, name, slices.Values(tagNames)))
+		return false
+	}
+	return true
+}
+
+func (c *fileChecker) duration(tag string, e *policy.Expr, least time.Duration) time.Duration {
 	if e == nil {
 		return 0
 	}
 	v := e.Resolved().Value
 	nanos, _ := v.Number().Nanos()
-	if v.Kind() != xspl.KindNumber || time.Duration(nanos) < minPeriod {
-		c.reject(e.Source, "%s must be a constant duration of at least 0.001 SECOND", tagPeriod)
+	if v.Kind() != xspl.KindNumber || time.Duration(nanos) < least {
+		c.reject(e.Source, "%s must be a constant duration of at least %g SECOND", tag, least.Seconds())
 	}
 	return time.Duration(nanos)
 }
 
-func (c *fileChecker) infraction(x context, n syntax.Expr) []policy.Action {
-	switch n := syntax.Unparen(n).(type) {
-	case *syntax.List:
-		var actions []policy.Action
-		for _, element := range n.Elements {
-			actions = append(actions, c.infraction(x, element)...)
-		}
-		return actions
-	case *syntax.Name:
-		if kind, known := actionKinds[strings.ToLower(n.Text)]; known && x.scope.lookup(n.Text) == nil {
-			c.errorf(n, "write %s() with its parentheses", kind)
-			return nil
-		}
-	case *syntax.Call:
-		if name, ok := n.Function.(*syntax.Name); ok && arities[strings.ToUpper(name.Text)] == 0 {
-			kind, known := actionKinds[strings.ToLower(name.Text)]
-			switch {
-			case isPlannedAction(name.Text):
-				c.errorf(name, "the action %s() is not supported yet; call a URL instead", strings.ToLower(name.Text))
-			case !known:
-				hint := suggestion(c, name.Text, maps.Keys(actionKinds))
-				c.errorf(name, "unknown action %s%s; the actions are destroy(), hold(), demote() and a URL", name.Text, hint)
-			case len(n.Args) > 0:
-				c.errorf(n, "%s() takes no arguments", kind)
-			}
-			return []policy.Action{{Kind: kind}}
-		}
-	}
-	x.inURL = true
-	if e := c.value(x, n); e != nil {
-		return []policy.Action{{Kind: policy.Call, URL: c.url(e)}}
-	}
-	return nil
-}
-
-func (c *fileChecker) url(e *policy.Expr) []*policy.Expr {
-	if e.Type != xspl.KindString {
-		c.reject(e.Source, "an action is destroy(), hold(), demote() or a URL, but this is %s", nameOf(e.Type))
-		return nil
-	}
-	parts := c.appendURLParts(nil, e)
-	if slices.Contains(parts, nil) {
-		return nil
-	}
-	var fixed, sample strings.Builder
-	constant := true
-	for _, part := range parts {
-		if constant = constant && part.Op == policy.Constant; constant {
-			fixed.WriteString(part.Value.Text())
-		}
-		sample.WriteString(part.Value.Text())
-	}
-	scheme, rest, _ := strings.Cut(strings.ToLower(fixed.String()), "://")
-	parsed, err := url.Parse(sample.String())
+func (c *fileChecker) deadline(e *policy.Expr) *policy.Expr {
 	switch {
-	case !constant && !strings.ContainsAny(rest, "/?"):
-		c.reject(e.Source, "the scheme and host of a URL must be constants, followed by / or ?")
-	case scheme != "http" && scheme != "https":
-		c.reject(e.Source, "a URL must start with http:// or https://")
-	case err != nil:
-		c.reject(e.Source, "bad URL: %.200v", err)
-	case parsed.Hostname() == "":
-		c.reject(e.Source, "the URL has no host")
-	case strings.Contains(parsed.RawQuery, " "):
-		c.reject(e.Source, "write a space in a URL as %%20")
+	case e == nil:
+	case e.Uses == 0:
+		c.duration(tagDeadline, e, minPeriod)
+	case e.Uses != policy.UsesCurrent:
+		c.reject(e.Source, "%s may read fields of ce, but neither ce.time nor the history", tagDeadline)
 	}
-	return parts
+	return e
 }
 
-func (c *fileChecker) appendURLParts(parts []*policy.Expr, e *policy.Expr) []*policy.Expr {
-	switch resolved := e.Resolved(); {
-	case resolved.Op == policy.Constant:
-		return append(parts, c.asText(resolved))
-	case resolved.Op == policy.Add && resolved.Type == xspl.KindString:
-		return c.appendURLParts(c.appendURLParts(parts, resolved.Args[0]), resolved.Args[1])
-	default:
-		return append(parts, c.asText(e))
+// message checks a text for people, into which + joins any value.
+func (c *fileChecker) message(x context, n syntax.Expr, neededBy string) *policy.Expr {
+	x.joins = asSpoken
+	e := c.value(x, n)
+	if e != nil && !compatible(e.Type, xspl.KindString) {
+		return c.reject(e.Source, "%s needs a string, but this is %s", neededBy, e.Type)
 	}
+	return c.spoken(e)
+}
+
+func (c *fileChecker) isShadow(e *policy.Expr) bool {
+	if e == nil {
+		return false
+	}
+	mode := strings.ToLower(e.Resolved().Value.Text())
+	if mode != "shadow" && mode != "enforce" {
+		c.reject(e.Source, `%s is "shadow" or "enforce"`, tagMode)
+	}
+	return mode == "shadow"
 }

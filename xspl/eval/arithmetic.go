@@ -54,6 +54,8 @@ func Typed(e *policy.Expr, n decimal.Number) xspl.Value {
 
 func unary(e *policy.Expr, v xspl.Value) (xspl.Value, error) {
 	switch {
+	case e.Op == policy.Spoken:
+		return xspl.String(spoken(v, e.Args[0].Unit)), nil
 	case v.Absent():
 		return v, nil
 	case e.Op == policy.Fold:

@@ -41,7 +41,34 @@ func (s *Scope) Explain(p *policy.Policy, decision xspl.Decision) []xspl.Reason 
 		}
 		reasons = append(reasons, xspl.Reason{Policy: p.Name, Rule: c.rule.Name, Place: place.String(), Message: message})
 	}
+	if decision == xspl.Deny {
+		s.addMessage(p, reasons)
+	}
 	return reasons
+}
+
+// ExplainDeadline returns the reason of an instance that is overdue.
+func (s *Scope) ExplainDeadline(p *policy.Policy) []xspl.Reason {
+	tags := p.Reevaluation
+	allowed := s.shown(tags.Deadline)
+	reasons := []xspl.Reason{{
+		Policy: p.Name, Rule: "REEVAL_DEADLINE", Place: tags.Deadline.Place.String(),
+		Message: "no event with " + oneLine(tags.Conclusion.Text) + " came within " + human(allowed, policy.Duration),
+	}}
+	s.addMessage(p, reasons)
+	return reasons
+}
+
+// addMessage puts a policy's MESSAGE first. One that fails leaves the values to speak.
+func (s *Scope) addMessage(p *policy.Policy, reasons []xspl.Reason) {
+	if p.Message == nil {
+		return
+	}
+	if text, err := s.Value(p.Message); err == nil && text.Text() != "" {
+		for i := range reasons {
+			reasons[i].Message, reasons[i].Detail = text.Text(), reasons[i].Message
+		}
+	}
 }
 
 // cause is a rule with a trigger whose decision prevailed.

@@ -3,6 +3,7 @@ package eval
 import (
 	"math"
 	"strconv"
+	"time"
 
 	"github.com/heimdall-pdp/heimdall/xspl"
 	"github.com/heimdall-pdp/heimdall/xspl/policy"
@@ -28,6 +29,20 @@ func human(v xspl.Value, unit policy.Unit) string {
 		return size(n)
 	default:
 		return v.String()
+	}
+}
+
+// spoken returns v as a message has it: text without quotes, times to the second.
+func spoken(v xspl.Value, unit policy.Unit) string {
+	switch v.Kind() {
+	case xspl.KindAbsent:
+		return "unknown"
+	case xspl.KindString:
+		return v.Text()
+	case xspl.KindInstant:
+		return v.Time().UTC().Format(time.RFC3339)
+	default:
+		return human(v, unit)
 	}
 }
 

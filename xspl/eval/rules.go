@@ -1,16 +1,16 @@
 package eval
 
 import (
-	"errors"
-	"net/url"
-	"strings"
-
 	"github.com/heimdall-pdp/heimdall/xspl"
 	"github.com/heimdall-pdp/heimdall/xspl/policy"
 )
 
 // Decide evaluates a rule. [Scope.Explain] tells why, and gives an error's cause.
+// An obligation's nil rule never applies.
 func (s *Scope) Decide(r *policy.Rule) xspl.Decision {
+	if r == nil {
+		return xspl.NotApply
+	}
 	switch r.Combine {
 	case policy.And, policy.Or:
 		return combine(r.Combine, s.Decide(r.Operands[0]), s.Decide(r.Operands[1]))
@@ -68,26 +68,4 @@ func (s *Scope) quantify(q *policy.Quantifier) (holds bool, count, limit xspl.Va
 	default:
 		return q.Compare.Holds(count.Number().Cmp(limit.Number())), count, limit, nil
 	}
-}
-
-// URL returns the address that a Call requests.
-func (s *Scope) URL(action policy.Action) (string, error) {
-	var address strings.Builder
-	for _, part := range action.URL {
-		v, err := s.Value(part)
-		switch {
-		case err != nil:
-			return "", err
-		case v.Absent():
-			return "", fail(part, ErrAbsent)
-		case part.Op == policy.Constant:
-			address.WriteString(v.Text())
-		case (v.Text() == "." || v.Text() == "..") && !strings.Contains(address.String(), "?"):
-			// No encoding keeps a server from reading these as steps in the path.
-			return "", fail(part, errors.New("a value in a URL's path cannot be . or two dots"))
-		default:
-			address.WriteString(strings.ReplaceAll(url.QueryEscape(v.Text()), "+", "%20"))
-		}
-	}
-	return address.String(), nil
 }

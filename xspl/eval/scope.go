@@ -81,7 +81,10 @@ func (s *Scope) Value(e *policy.Expr) (xspl.Value, error) {
 			return v, err
 		}
 		return s.Value(e.Args[1])
-	case policy.Negate, policy.AsNumber, policy.AsText, policy.Fold:
+	case policy.HourOf, policy.Weekday, policy.StartOfDay, policy.StartOfWeek, policy.StartOfMonth, policy.StartOfYear:
+		v, _, err := s.Calendar(e)
+		return v, err
+	case policy.Negate, policy.AsNumber, policy.AsText, policy.Fold, policy.Spoken:
 		v, err := s.Value(e.Args[0])
 		if err != nil {
 			return v, err

@@ -8,8 +8,8 @@ import (
 
 	"github.com/heimdall-pdp/heimdall/pdp/internal/monitor"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/store"
+	"github.com/heimdall-pdp/heimdall/pdp/repository"
 	"github.com/heimdall-pdp/heimdall/xspl"
-	"github.com/heimdall-pdp/heimdall/xspl/check"
 )
 
 // A checkpoint is taken once reading the journal since the last would cost
@@ -38,7 +38,7 @@ func (e *Engine) recover(ctx context.Context) error {
 	}
 	var d *monitor.Deployment
 	if files, deployed := e.monitor.Files(); deployed {
-		program, diagnostics := check.Files(files...)
+		program, diagnostics := repository.Compile(files)
 		if program == nil {
 			return fmt.Errorf("check the stored policies: %w", diagnostics.Err())
 		}

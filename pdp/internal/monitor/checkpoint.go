@@ -8,8 +8,8 @@ import (
 
 	"github.com/heimdall-pdp/heimdall/pdp/internal/pb"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/wire"
+	"github.com/heimdall-pdp/heimdall/pdp/repository"
 	"github.com/heimdall-pdp/heimdall/xspl"
-	"github.com/heimdall-pdp/heimdall/xspl/check"
 )
 
 // Checkpoint returns the state, or nil before the first deployment. It stays
@@ -30,7 +30,10 @@ func (m *Monitor) Checkpoint() *pb.Checkpoint {
 	}
 	for _, i := range slices.SortedFunc(maps.Values(m.byID), oldestFirst) {
 		saved := fromOpening(Opening{i.id, i.watch.name, i.match})
-		saved.Event, saved.Acted = wire.FromEvent(i.event), i.acted
+		saved.Event, saved.Acted, saved.Chain = wire.FromEvent(i.event), i.acted, fromChain(i.chain)
+		if i.warned != xspl.Untimed {
+			saved.Warned = new(int64(i.warned))
+		}
 		c.Instances = append(c.Instances, saved)
 	}
 	return c
@@ -41,7 +44,7 @@ func (m *Monitor) Checkpoint() *pb.Checkpoint {
 func (m *Monitor) Restore(c *pb.Checkpoint) error {
 	m.now, m.events, m.lastInstance, m.lastAction = xspl.Time(c.GetTime()), c.GetEvents(), c.GetLastInstance(), c.GetLastAction()
 	m.files, m.deployed = wire.ToFiles(c.GetFiles()), true
-	program, diagnostics := check.Files(m.files...)
+	program, diagnostics := repository.Compile(m.files)
 	if program == nil {
 		return fmt.Errorf("check the stored policies: %w", diagnostics.Err())
 	}
@@ -59,6 +62,9 @@ func (m *Monitor) Restore(c *pb.Checkpoint) error {
 	for _, saved := range c.GetInstances() {
 		i := m.openInstance(d.opening(saved), d.event(saved.GetEvent()))
 		m.setActed(i, saved.GetActed())
+		if i.chain = toChain(saved.GetChain()); saved.Warned != nil {
+			i.warned = xspl.Time(saved.GetWarned())
+		}
 		if j := m.open[i.event.Job()]; j != nil && j.ticket && i.event.Seq == j.submission.Seq {
 			j.instances = append(j.instances, i)
 		}

@@ -21,10 +21,10 @@ func (r *Record) MarshalBinary() ([]byte, error) {
 		i := r.Infraction
 		saved.What = &pb.Record_Infraction{Infraction: &pb.Infraction{
 			Instance: i.Instance, Policy: i.Policy, Event: wire.FromEvent(i.Event), Reasons: wire.Map(i.Reasons, wire.FromReason), StaysOpen: i.StaysOpen,
-			Orders: wire.Map(i.Orders, func(o Order) *pb.Order { return &pb.Order{Id: o.ID, Kind: string(o.Kind), Url: wire.Text(o.URL)} }),
+			Orders: wire.Map(i.Orders, fromOrder), Warning: i.Warning, Shadow: i.Shadow,
 		}}
 	case r.Rearm != nil:
-		saved.What = &pb.Record_Rearm{Rearm: &pb.Rearm{Instance: r.Rearm.Instance}}
+		saved.What = &pb.Record_Rearm{Rearm: &pb.Rearm{Instance: r.Rearm.Instance, Forgiven: r.Rearm.Forgiven}}
 	case r.Trouble != nil:
 		t := r.Trouble
 		saved.What = &pb.Record_Trouble{Trouble: &pb.Trouble{Instance: t.Instance, Event: wire.FromEvent(t.Event), Reasons: wire.Map(t.Reasons, wire.FromReason)}}
@@ -42,7 +42,7 @@ func (r *Record) MarshalBinary() ([]byte, error) {
 func fromRecorded(r *Recorded) *pb.Recorded {
 	saved := &pb.Recorded{
 		Event: wire.FromEvent(r.Event), Fact: r.Fact, Fingerprint: r.Fingerprint, Ticket: r.Ticket, Ends: r.Ends, Settles: r.Settles,
-		Closes: r.Closes, Opens: wire.Map(r.Opens, fromOpening),
+		Closes: r.Closes, Opens: wire.Map(r.Opens, fromOpening), Chain: fromChain(r.Chain),
 	}
 	if !r.Fact {
 		saved.Answer = wire.FromAnswer(r.Answer)
@@ -52,6 +52,23 @@ func fromRecorded(r *Recorded) *pb.Recorded {
 	}
 	return saved
 }
+
+func fromOrder(o Order) *pb.Order {
+	return &pb.Order{Id: o.ID, Kind: string(o.Kind), Url: wire.Text(o.URL), To: wire.Text(o.To), Text: wire.Text(o.Text)}
+}
+
+func toOrder(o *pb.Order) Order {
+	return Order{o.GetId(), pdp.ActionKind(o.GetKind()), o.GetUrl(), o.GetTo(), o.GetText()}
+}
+
+func fromChain(c Chain) *pb.Chain {
+	if c == (Chain{}) {
+		return nil
+	}
+	return &pb.Chain{Length: uint32(c.Length), Width: uint32(c.Width)}
+}
+
+func toChain(c *pb.Chain) Chain { return Chain{uint16(c.GetLength()), uint16(c.GetWidth())} }
 
 func fromOpening(o Opening) *pb.Instance {
 	return &pb.Instance{Id: o.ID, Policy: o.Policy, Match: o.Match.AppendKey(make([]byte, 0, 32))}
@@ -72,10 +89,10 @@ func (r *Record) UnmarshalBinary(b []byte) error {
 		i := what.Infraction
 		r.Infraction = &Infraction{
 			Instance: i.GetInstance(), Policy: i.GetPolicy(), Event: d.event(i.GetEvent()), Reasons: wire.Map(i.GetReasons(), wire.ToReason), StaysOpen: i.GetStaysOpen(),
-			Orders: wire.Map(i.GetOrders(), func(o *pb.Order) Order { return Order{o.GetId(), pdp.ActionKind(o.GetKind()), o.GetUrl()} }),
+			Orders: wire.Map(i.GetOrders(), toOrder), Warning: i.GetWarning(), Shadow: i.GetShadow(),
 		}
 	case *pb.Record_Rearm:
-		r.Rearm = &Rearm{what.Rearm.GetInstance()}
+		r.Rearm = &Rearm{what.Rearm.GetInstance(), what.Rearm.GetForgiven()}
 	case *pb.Record_Trouble:
 		t := what.Trouble
 		r.Trouble = &Trouble{t.GetInstance(), d.event(t.GetEvent()), wire.Map(t.GetReasons(), wire.ToReason)}
@@ -97,6 +114,7 @@ func (d *decoder) recorded(saved *pb.Recorded) *Recorded {
 	r := &Recorded{
 		Event: d.event(saved.GetEvent()), Fact: saved.GetFact(), Fingerprint: saved.GetFingerprint(), Ticket: saved.GetTicket(),
 		Ends: saved.GetEnds(), Settles: saved.GetSettles(), Closes: saved.GetCloses(), Opens: wire.Map(saved.GetOpens(), d.opening),
+		Chain: toChain(saved.GetChain()),
 	}
 	if r.Answer = factAnswer(r.Event.Job()); !r.Fact {
 		r.Answer = wire.ToAnswer(saved.GetAnswer())

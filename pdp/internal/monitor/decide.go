@@ -15,6 +15,7 @@ type grounds struct {
 	explainAllow bool
 	reasons      [xspl.NotApply][]xspl.Reason
 	deniedBy     []xspl.Value
+	shadow       []xspl.Reason
 }
 
 // Decide returns the decision on a request, and does nothing else.
@@ -27,11 +28,22 @@ func (m *Monitor) Decide(now xspl.Time, e xspl.Event) xspl.Decision {
 // that a refusal names every policy that would refuse again.
 func (m *Monitor) combine(e xspl.Event, g *grounds) xspl.Decision {
 	d, combined := m.deployment, xspl.NotApply
+	first := m.settings.Combine == pdp.FirstApplicable
 	m.found = d.deciding.Find(m.found, xspl.FoldAction(e.Action()), e)
 	for _, i := range m.found {
-		p, scope := d.program.Policies[i], d.begin(e, m.now)
+		p := d.program.Policies[i]
+		if first && combined != xspl.NotApply && !p.Shadow {
+			continue
+		}
+		scope := d.begin(e, m.now)
 		decision := scope.Decide(d.rules[i])
-		if decision == xspl.NotApply {
+		if m.Trace != nil {
+			m.Trace(p, scope)
+		}
+		if p.Shadow && g != nil && decision != xspl.Allow {
+			g.shadow = append(g.shadow, scope.Explain(p, decision)...)
+		}
+		if p.Shadow || decision == xspl.NotApply {
 			continue
 		}
 		if g != nil && (decision != xspl.Allow || g.explainAllow) {
@@ -40,12 +52,9 @@ func (m *Monitor) combine(e xspl.Event, g *grounds) xspl.Decision {
 				g.deniedBy = append(g.deniedBy, xspl.String(p.Name))
 			}
 		}
-		switch m.settings.Combine {
-		case pdp.FirstApplicable:
-			return decision
-		case pdp.AllowOverrides:
+		if m.settings.Combine == pdp.AllowOverrides {
 			combined = combined.AllowOverrides(decision)
-		default:
+		} else {
 			combined = combined.DenyOverrides(decision)
 		}
 	}
@@ -70,7 +79,7 @@ func (m *Monitor) request(a *arrival, r Recorded) pdp.Answer {
 			answer.Reasons = []xspl.Reason{{Message: "no policy applies to this request, and such requests are refused here"}}
 		}
 	}
-	if answer.Reasons == nil {
+	if answer.Shadow = g.shadow; answer.Reasons == nil {
 		answer.Reasons = noReasons
 	}
 	if a.DryRun {

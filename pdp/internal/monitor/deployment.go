@@ -134,7 +134,13 @@ func (m *Monitor) Expect(d *Deployment) (needsHistory bool) {
 // policy that keeps its name and its tags live on.
 func (m *Monitor) Deploy(now xspl.Time, d *Deployment) {
 	m.now = max(m.now, now)
+	unheard := m.warnedInShadow()
 	m.install(d)
+	for _, i := range unheard {
+		if p := i.watch.policy; p != nil && !p.Shadow {
+			m.commit(Record{Rearm: &Rearm{Instance: i.id, Forgiven: true}})
+		}
+	}
 	record := &Deployed{Files: d.files}
 	for _, p := range d.program.Policies {
 		if p.Reevaluation != nil {
@@ -148,6 +154,17 @@ func (m *Monitor) Deploy(now xspl.Time, d *Deployment) {
 	}
 	m.commit(Record{Deployed: record})
 	m.reschedule()
+}
+
+// warnedInShadow returns the instances whose warning reached nobody.
+func (m *Monitor) warnedInShadow() (warned []*instance) {
+	for _, i := range m.byID {
+		if p := i.watch.policy; p != nil && p.Shadow && i.warned != xspl.Untimed {
+			warned = append(warned, i)
+		}
+	}
+	slices.SortFunc(warned, oldestFirst)
+	return warned
 }
 
 // review holds an instance against its policy's new tags, where those depend on

@@ -4,7 +4,6 @@ import (
 	"slices"
 
 	"github.com/heimdall-pdp/heimdall/xspl"
-	"github.com/heimdall-pdp/heimdall/xspl/eval"
 	"github.com/heimdall-pdp/heimdall/xspl/policy"
 )
 
@@ -34,6 +33,9 @@ type instance struct {
 	older, newer *instance
 	// due is [xspl.Never] once it is closed, and while it waits for its source.
 	due xspl.Time
+	// warned is when its grace began, or [xspl.Untimed].
+	warned xspl.Time
+	chain  Chain
 	// acted holds from a hold() or demote() until the instance is rearmed.
 	acted bool
 	// waits holds while it is in line behind another job's destroy.
@@ -75,7 +77,7 @@ func (i *instance) unlink() {
 }
 
 func (m *Monitor) openInstance(o Opening, e xspl.Event) *instance {
-	i := &instance{id: o.ID, watch: m.watch(o.Policy), event: e, match: o.Match, due: xspl.Never}
+	i := &instance{id: o.ID, watch: m.watch(o.Policy), event: e, match: o.Match, due: xspl.Never, warned: xspl.Untimed}
 	m.byID[i.id], m.lastInstance = i, max(m.lastInstance, i.id)
 	if i.link(); i.watch.policy != nil {
 		m.schedule(i)
@@ -100,53 +102,5 @@ func (m *Monitor) setActed(i *instance, acted bool) {
 		m.held[job] = append(m.held[job], i)
 	} else if m.held[job] = slices.DeleteFunc(m.held[job], func(other *instance) bool { return other == i }); len(m.held[job]) == 0 {
 		delete(m.held, job)
-	}
-}
-
-// reevaluate runs an instance's policy again. Only DENY is an infraction.
-func (m *Monitor) reevaluate(i *instance) {
-	p, scope := i.watch.policy, m.deployment.begin(i.event, m.now)
-	decision, troubled := scope.Decide(p.Result), i.troubled
-	if m.schedule(i); len(m.turns) > 0 {
-		defer m.nextTurn(i.offender())
-	}
-	switch i.troubled = decision == xspl.Indeterminate; {
-	case decision == xspl.Deny && !i.acted:
-		if !m.inDoubt(i.event.User()) && !m.waitsItsTurn(i) {
-			m.infraction(i, scope)
-		}
-	case decision == xspl.Allow && i.acted:
-		m.commit(Record{Rearm: &Rearm{i.id}})
-	case i.troubled && !troubled:
-		m.commit(Record{Trouble: &Trouble{i.id, i.event, scope.Explain(p, decision)}})
-	}
-}
-
-func (m *Monitor) infraction(i *instance, scope *eval.Scope) {
-	p := i.watch.policy
-	r := &Infraction{Instance: i.id, Policy: p.Name, Event: i.event, Reasons: scope.Explain(p, xspl.Deny)}
-	destroys := false
-	for _, action := range p.Reevaluation.Infraction {
-		url, err := scope.URL(action)
-		if err != nil {
-			m.trouble(p, "REEVAL_INFRACTION", i.event, err)
-			continue
-		}
-		r.Orders = append(r.Orders, Order{m.lastAction + 1 + uint64(len(r.Orders)), action.Kind, url})
-		r.StaysOpen = r.StaysOpen || action.Kind == policy.Hold || action.Kind == policy.Demote
-		destroys = destroys || action.Kind == policy.Destroy
-	}
-	r.StaysOpen = r.StaysOpen && !destroys
-	m.commit(Record{Infraction: r})
-}
-
-// rearmHeld has the instances that held a job look again, now that it has started.
-func (m *Monitor) rearmHeld(job string) {
-	if len(m.held) == 0 {
-		return
-	}
-	for _, i := range slices.SortedFunc(slices.Values(m.held[job]), oldestFirst) {
-		m.commit(Record{Rearm: &Rearm{i.id}})
-		m.setDue(i, m.now)
 	}
 }

@@ -10,11 +10,16 @@ package monitor
 import (
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/xspl"
+	"github.com/heimdall-pdp/heimdall/xspl/eval"
+	"github.com/heimdall-pdp/heimdall/xspl/policy"
 )
 
 // Monitor is not safe for concurrent use. A time earlier than one that it has
 // seen counts as that one.
 type Monitor struct {
+	// Trace, if set, is shown each policy that is evaluated, with its scope.
+	Trace func(*policy.Policy, *eval.Scope)
+
 	settings    pdp.Settings
 	unjournaled map[string]bool
 	journal     Journal
@@ -86,7 +91,7 @@ func (m *Monitor) Apply(r *Record) {
 	case r.Infraction != nil:
 		m.applyInfraction(r.Time, r.Infraction)
 	case r.Rearm != nil:
-		m.setActed(m.byID[r.Rearm.Instance], false)
+		m.applyRearm(r.Rearm)
 	case r.Result != nil:
 		m.applyResult(r.Result)
 	case r.Deployed != nil:
@@ -105,7 +110,7 @@ func (m *Monitor) applyRecorded(r *Recorded) {
 	}
 	for _, opening := range r.Opens {
 		i := m.openInstance(opening, r.Event)
-		if admitted != nil && admitted.ticket {
+		if i.chain = r.Chain.shared(len(r.Opens)); admitted != nil && admitted.ticket {
 			admitted.instances = append(admitted.instances, i)
 		}
 	}

@@ -62,11 +62,16 @@ func (m *Monitor) Report(now xspl.Time, result pdp.Result) error {
 
 func (m *Monitor) applyInfraction(at xspl.Time, r *Infraction) {
 	for _, order := range r.Orders {
-		m.enqueue(&pdp.Action{ID: order.ID, Kind: order.Kind, URL: order.URL, Event: r.Event, Time: at, Reasons: r.Reasons})
+		if order.ID != 0 {
+			m.enqueue(new(r.Action(order, at)))
+		}
 	}
-	if i := m.byID[r.Instance]; r.StaysOpen {
+	switch i := m.byID[r.Instance]; {
+	case r.Warning:
+		i.warned = at
+	case r.StaysOpen:
 		m.setActed(i, true)
-	} else {
+	default:
 		m.close(i)
 	}
 }

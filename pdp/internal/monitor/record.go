@@ -55,6 +55,8 @@ type Recorded struct {
 
 	Closes []uint64
 	Opens  []Opening
+	// Chain is zero unless a policy emitted the event.
+	Chain Chain
 }
 
 // Key returns the event's id, if it has one.
@@ -87,7 +89,7 @@ type Opening struct {
 	Match  xspl.Value
 }
 
-// Infraction is a re-evaluation that gave DENY.
+// Infraction is a re-evaluation that gave DENY, or a missed deadline.
 type Infraction struct {
 	Instance uint64
 	Policy   string
@@ -96,17 +98,30 @@ type Infraction struct {
 	Reasons   []xspl.Reason
 	Orders    []Order
 	StaysOpen bool
+	// Warning means that it only starts the instance's grace.
+	Warning bool
+	// Shadow means that no order is carried out.
+	Shadow bool
 }
 
-// Order is an action that an infraction puts into the outbox.
+// Order is an action of an infraction. It goes into the outbox if it has an ID.
 type Order struct {
-	ID   uint64
-	Kind pdp.ActionKind
-	URL  string
+	ID            uint64
+	Kind          pdp.ActionKind
+	URL, To, Text string
+}
+
+// Action returns one of the orders of an infraction that was found at a time.
+func (r *Infraction) Action(o Order, at xspl.Time) pdp.Action {
+	return pdp.Action{ID: o.ID, Kind: o.Kind, URL: o.URL, To: o.To, Text: o.Text, Warning: r.Warning, Event: r.Event, Time: at, Reasons: r.Reasons}
 }
 
 // Rearm lets an instance that has acted, and stayed open, act again.
-type Rearm struct{ Instance uint64 }
+type Rearm struct {
+	Instance uint64
+	// Forgiven gives it its warning and its grace again.
+	Forgiven bool
+}
 
 // Trouble is an error outside a decision, on which nobody waits. It changes
 // nothing. Instance is 0 where the error is in a tag.

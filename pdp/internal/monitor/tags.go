@@ -32,10 +32,19 @@ func (m *Monitor) tag(r *Recorded) {
 		case match.Absent():
 			// Nothing could ever close it, so it would act on a job long gone.
 			m.trouble(p, "REEVAL_MATCH", r.Event, &eval.Error{At: p.Reevaluation.Match.Source, Cause: eval.ErrAbsent})
-		default:
+		case m.canInfringe(p, r.Event):
 			r.Opens = append(r.Opens, Opening{m.lastInstance + 1 + uint64(len(r.Opens)), p.Name, match})
 		}
 	}
+}
+
+// canInfringe reports whether an instance would have a rule or a deadline to break.
+func (m *Monitor) canInfringe(p *policy.Policy, e xspl.Event) bool {
+	_, err := eval.Deadline(p.Reevaluation, e)
+	if err != nil {
+		m.trouble(p, "REEVAL_DEADLINE", e, err)
+	}
+	return err == nil || p.Result != nil
 }
 
 func (m *Monitor) findConcluded(pairing *pairing, r *Recorded) {

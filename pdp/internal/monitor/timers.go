@@ -77,11 +77,18 @@ func (m *Monitor) reschedule() {
 	}
 }
 
-// schedule sets an instance's timer to the next whole period since it opened.
+// schedule sets an instance's timer to the next whole period since it opened,
+// or to its deadline or the end of its grace if that comes first.
 func (m *Monitor) schedule(i *instance) {
-	period := i.watch.policy.Reevaluation.Period
+	period, deadline := i.watch.policy.Reevaluation.Period, i.deadline()
 	into := time.Duration(uint64(m.now-i.event.Time) % uint64(period))
 	due := m.now.Add(period - into)
+	if deadline > m.now && (deadline < due || i.watch.policy.Result == nil) {
+		due = deadline
+	}
+	if end := i.endOfGrace(); end > m.now {
+		due = min(due, end)
+	}
 	if settled := m.resumed.Add(period); settled > m.now {
 		due = max(due, settled)
 	}

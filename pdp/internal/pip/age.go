@@ -1,6 +1,7 @@
 package pip
 
 import (
+	"slices"
 	"time"
 
 	"github.com/heimdall-pdp/heimdall/xspl"
@@ -9,8 +10,8 @@ import (
 )
 
 // byAge is an expression traced in advance, for an event of time 0. One that
-// reads only .time and ce.time depends on the event's age alone, since the
-// language has no way to name a point in time. It is nil for any other.
+// reads only .time and ce.time depends on the event's age alone, unless it
+// reads the calendar. It is nil for any other.
 type byAge []stage
 
 type stage struct {
@@ -24,7 +25,7 @@ type stage struct {
 const maxTraces = 32
 
 func traceByAge(e *policy.Expr) byAge {
-	if e == nil || e.MayFail || e.Type == xspl.KindInstant || !traceable(e) {
+	if e == nil || e.MayFail || e.Type == xspl.KindInstant || !traceable(e) || readsCalendar(e) {
 		return nil
 	}
 	fields := map[xspl.Field]bool{xspl.FieldTime: true}
@@ -48,6 +49,10 @@ func traceByAge(e *policy.Expr) byAge {
 		stages, age = append(stages, next), t.until
 	}
 	return stages
+}
+
+func readsCalendar(e *policy.Expr) bool {
+	return e.Op.Calendar() || slices.ContainsFunc(e.Args, readsCalendar)
 }
 
 // at returns the stage of the tracer's event, and limits the tracer to it.

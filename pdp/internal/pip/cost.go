@@ -118,7 +118,7 @@ func (v *view) retention() (events string, bounded bool) {
 	timed := v.each != nil && v.each.Uses&policy.UsesClock != 0 && !isMeasure(v.each)
 	for _, s := range v.steps {
 		if s.condition != nil && s.condition.Uses&policy.UsesClock != 0 {
-			if holds, err := ancient.Holds(s.condition); !holds && err == nil {
+			if holds, err := ancient.Holds(s.condition); !holds && err == nil && (s.trend == falls || !turns(s.condition)) {
 				return "the events inside the window", true
 			}
 			timed = true

@@ -68,7 +68,9 @@ func (x *Index) admit(t *tracer, c *cell, j *verdict) (member, odd bool) {
 		case s.join != nil:
 			passes, watches = x.passes(s.join, c)
 		case s.condition != nil:
-			passes, err = t.holds(s.condition)
+			if passes, err = t.holds(s.condition); err == nil && s.trend.settles(passes) {
+				t.until = xspl.Never
+			}
 		default:
 			var m motion
 			m, err = t.value(s.measure)

@@ -138,6 +138,8 @@ func (t *tracer) value(e *policy.Expr) (motion, error) {
 		return t.value(e.Args[2])
 	case policy.Add, policy.Subtract, policy.Multiply, policy.Divide, policy.Min, policy.Max:
 		return t.arithmetic(e)
+	case policy.HourOf, policy.Weekday, policy.StartOfDay, policy.StartOfWeek, policy.StartOfMonth, policy.StartOfYear:
+		return t.calendar(e)
 	default:
 		holds, err := t.holds(e)
 		return motion{value: xspl.Bool(holds)}, err

@@ -206,7 +206,7 @@ func (p *planner) share(v *view) *view {
 	}
 	v.eachByAge = traceByAge(v.each)
 	for i := range v.steps {
-		v.steps[i].byAge = traceByAge(v.steps[i].condition)
+		v.steps[i].byAge, v.steps[i].trend = traceByAge(v.steps[i].condition), trendOfCondition(v.steps[i].condition)
 	}
 	v.cells, v.provisional = map[string]*cell{}, map[uint64]*entry{}
 	p.byID[v.id], p.views = v, append(p.views, v)

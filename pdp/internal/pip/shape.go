@@ -97,13 +97,13 @@ func traceable(e *policy.Expr) bool {
 		policy.If, policy.AsNumber, policy.Truth, policy.Not, policy.And, policy.Or, policy.Equal:
 		return true
 	default:
-		return e.Op.Ordering()
+		return e.Op.Ordering() || e.Op.Calendar() && traceableCalendar(e)
 	}
 }
 
 // sloped reports whether e may move with the clock, and not only jump.
 func sloped(e *policy.Expr) bool {
-	if e.Uses&policy.UsesClock == 0 || e.Op.Condition() {
+	if e.Uses&policy.UsesClock == 0 || e.Op.Condition() || e.Op.Calendar() {
 		return false
 	}
 	for _, arg := range e.Args {

@@ -128,7 +128,7 @@ func (l *layout) classify(e *policy.Expr, known layouts) term {
 	case !l.readsMember(e):
 		t.role = guard
 		return t
-	case traceable(e):
+	case traceable(e) && !keysByCalendar(e):
 		t.role = condition
 		return t
 	case e.Op == policy.Not:
@@ -157,6 +157,13 @@ func (l *layout) classify(e *policy.Expr, known layouts) term {
 		t.role = bound
 	}
 	return t
+}
+
+// keysByCalendar recognises a term such as HOUR_OF(.time, z) = HOUR_OF(ce.time, z).
+// As a condition, it would have every event looked at again each hour.
+func keysByCalendar(e *policy.Expr) bool {
+	return e.Op == policy.Equal && turns(e) && trendOfCondition(e) == wanders && slices.ContainsFunc(e.Args, isKey) &&
+		slices.ContainsFunc(e.Args, func(side *policy.Expr) bool { return side.Uses == policy.UsesClock })
 }
 
 func isKey(e *policy.Expr) bool { return ofMemberAlone(e) && !e.MayFail }

@@ -72,6 +72,7 @@ type grouping struct {
 type step struct {
 	condition *policy.Expr
 	byAge     byAge
+	trend     trend
 	measure   *policy.Expr
 	strict    bool // an absent measure is an error
 	join      *join

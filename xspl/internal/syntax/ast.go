@@ -48,12 +48,27 @@ type FieldDeclaration struct{ Name, Type Name }
 
 // Policy is a policy with its body.
 type Policy struct {
-	Name        Name
+	Name Name
+	// Pattern means that it has parentheses for Parameters.
+	Pattern    bool
+	Parameters []*Parameter
+	// Extends is nil unless it extends another policy, with these Arguments.
+	Extends   *Name
+	Arguments []Expr
+
 	Definitions []*Definition
 	Tags        []*Definition
 	Rules       []*Rule
 	// Damaged means that a part may be missing because of a syntax error.
 	Damaged bool
+}
+
+// Parameter is Name: Type = Default. Its type is a name or a choice of strings.
+type Parameter struct {
+	Span
+	Name, Type Name
+	Choices    []string
+	Default    Expr // may be nil
 }
 
 // Rule is Trigger :: Decision, or, with Combination set, a combination of rules.

@@ -116,24 +116,59 @@ func (p *parser) unclosedBlock(open token, of Name) {
 
 func (p *parser) policy() {
 	policy := &Policy{Name: p.name("the name of the policy")}
+	p.policyHead(policy)
 	open := p.peek()
 	switch {
 	case p.accept("{"):
-	case open.kind == "(":
-		p.fail(open.Span, "patterns (policies with parameters) are not supported yet")
-	case open.is("extends"):
-		p.fail(open.Span, "extends is not supported yet; write the policy out")
+	case policy.Extends != nil && !p.failed:
+		if p.end(); !p.failed {
+			p.file.Policies = append(p.file.Policies, policy)
+			return
+		}
 	case p.atStatement():
 		p.report(open.Span, "expected { after the name of the policy")
 	default:
 		p.expected("{")
 	}
 	if p.failed {
+		p.file.Lost[policy.Name.Text] = true
 		p.skipBlock()
 		return
 	}
 	p.file.Policies = append(p.file.Policies, policy)
 	p.policyBody(policy, open)
+}
+
+func (p *parser) policyHead(policy *Policy) {
+	if policy.Pattern = p.accept("("); policy.Pattern {
+		for _, parameter := range p.exprs(p.parameter, ")") {
+			policy.Parameters = append(policy.Parameters, parameter.(*Parameter))
+		}
+	}
+	if p.acceptWord("extends") {
+		if policy.Extends = new(p.name("the name of a pattern")); p.accept("(") {
+			policy.Arguments = p.exprs(p.argument, ")")
+		}
+	}
+}
+
+func (p *parser) parameter() Expr {
+	parameter := &Parameter{Name: p.name("the name of a parameter")}
+	if !p.accept(":") {
+		p.expected(": and the type of the parameter")
+	}
+	if p.peek().kind != tokenString {
+		parameter.Type = p.name("a type")
+	}
+	for more := p.peek().kind == tokenString && parameter.Type.Text == ""; more; more = p.accept(Or) {
+		parameter.Choices = append(parameter.Choices, p.peek().text)
+		p.expect(tokenString)
+	}
+	if p.accept(Equal) {
+		parameter.Default = p.expr()
+	}
+	parameter.Span = p.since(parameter.Name.Start)
+	return parameter
 }
 
 func (p *parser) policyBody(policy *Policy, open token) {
@@ -199,7 +234,18 @@ func (r *Rule) meansTag() bool {
 	case *String, *Quantity:
 		return true
 	default:
-		return name == "MESSAGE" || name == "MODE"
+		return name == "MESSAGE" || name == "MODE" || (strings.EqualFold(name, "MESSAGE") || strings.EqualFold(name, "MODE")) && !combinesRules(r.Combination)
+	}
+}
+
+func combinesRules(e Expr) bool {
+	switch e := Unparen(e).(type) {
+	case *Binary:
+		return e.Op == And || e.Op == Or
+	case *Call:
+		return len(e.Args) == 0
+	default:
+		return true
 	}
 }
 
