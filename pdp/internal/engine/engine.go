@@ -36,6 +36,8 @@ type Engine struct {
 
 	// deploying is held from the filling of a deployment to its installation.
 	deploying sync.Mutex
+	// inquiring is full while an inquiry works on the journal.
+	inquiring chan struct{}
 	// life ends when the engine is closed, and background is what runs until then.
 	life       context.Context
 	end        context.CancelFunc
@@ -50,7 +52,7 @@ func Open(ctx context.Context, dir string, settings pdp.Settings, log *slog.Logg
 	if err != nil {
 		return nil, err
 	}
-	e := &Engine{settings: settings, log: log, store: s, wake: make(chan struct{}, 1), newAction: make(chan struct{})}
+	e := &Engine{settings: settings, log: log, store: s, wake: make(chan struct{}, 1), newAction: make(chan struct{}), inquiring: make(chan struct{}, 1)}
 	if err := e.recover(ctx); err != nil {
 		return nil, errors.Join(err, s.Close())
 	}

@@ -11,9 +11,7 @@ import (
 // Quotas returns the quotas of the rules that apply to a request, at the
 // monitor's time. It reads the index alone.
 func Quotas(m *monitor.Monitor, request xspl.Event) []pdp.Quota {
-	if request.Action() == xspl.SubmitJob && request.Get(xspl.FieldCPUs).Absent() {
-		request = request.With(xspl.FieldCPUs.Is(xspl.Int(1)))
-	}
+	request = withDefaults(request)
 	var f finder
 	for _, p := range m.Program().Policies {
 		if p.Result != nil {

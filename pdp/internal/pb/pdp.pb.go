@@ -1071,6 +1071,223 @@ func (x *OpenJob) GetTicket() bool {
 	return false
 }
 
+type Override struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Field         string                 `protobuf:"bytes,1,opt,name=field,proto3" json:"field,omitempty"`
+	Value         string                 `protobuf:"bytes,2,opt,name=value,proto3" json:"value,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Override) Reset() {
+	*x = Override{}
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Override) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Override) ProtoMessage() {}
+
+func (x *Override) ProtoReflect() protoreflect.Message {
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Override.ProtoReflect.Descriptor instead.
+func (*Override) Descriptor() ([]byte, []int) {
+	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *Override) GetField() string {
+	if x != nil {
+		return x.Field
+	}
+	return ""
+}
+
+func (x *Override) GetValue() string {
+	if x != nil {
+		return x.Value
+	}
+	return ""
+}
+
+type ExplainQuery struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Request       []byte                 `protobuf:"bytes,1,opt,name=request,proto3" json:"request,omitempty"`
+	Set           []*Override            `protobuf:"bytes,2,rep,name=set,proto3" json:"set,omitempty"`
+	Events        int64                  `protobuf:"zigzag64,3,opt,name=events,proto3" json:"events,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ExplainQuery) Reset() {
+	*x = ExplainQuery{}
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ExplainQuery) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ExplainQuery) ProtoMessage() {}
+
+func (x *ExplainQuery) ProtoReflect() protoreflect.Message {
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ExplainQuery.ProtoReflect.Descriptor instead.
+func (*ExplainQuery) Descriptor() ([]byte, []int) {
+	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{17}
+}
+
+func (x *ExplainQuery) GetRequest() []byte {
+	if x != nil {
+		return x.Request
+	}
+	return nil
+}
+
+func (x *ExplainQuery) GetSet() []*Override {
+	if x != nil {
+		return x.Set
+	}
+	return nil
+}
+
+func (x *ExplainQuery) GetEvents() int64 {
+	if x != nil {
+		return x.Events
+	}
+	return 0
+}
+
+type UsageQuery struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	User          string                 `protobuf:"bytes,1,opt,name=user,proto3" json:"user,omitempty"`
+	Set           []*Override            `protobuf:"bytes,2,rep,name=set,proto3" json:"set,omitempty"`
+	Quick         bool                   `protobuf:"varint,3,opt,name=quick,proto3" json:"quick,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *UsageQuery) Reset() {
+	*x = UsageQuery{}
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *UsageQuery) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*UsageQuery) ProtoMessage() {}
+
+func (x *UsageQuery) ProtoReflect() protoreflect.Message {
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use UsageQuery.ProtoReflect.Descriptor instead.
+func (*UsageQuery) Descriptor() ([]byte, []int) {
+	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *UsageQuery) GetUser() string {
+	if x != nil {
+		return x.User
+	}
+	return ""
+}
+
+func (x *UsageQuery) GetSet() []*Override {
+	if x != nil {
+		return x.Set
+	}
+	return nil
+}
+
+func (x *UsageQuery) GetQuick() bool {
+	if x != nil {
+		return x.Quick
+	}
+	return false
+}
+
+// Findings are in the JSON of the HTTP API, which is a contract already.
+type Findings struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Json          []byte                 `protobuf:"bytes,1,opt,name=json,proto3" json:"json,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Findings) Reset() {
+	*x = Findings{}
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[19]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Findings) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Findings) ProtoMessage() {}
+
+func (x *Findings) ProtoReflect() protoreflect.Message {
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[19]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Findings.ProtoReflect.Descriptor instead.
+func (*Findings) Descriptor() ([]byte, []int) {
+	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{19}
+}
+
+func (x *Findings) GetJson() []byte {
+	if x != nil {
+		return x.Json
+	}
+	return nil
+}
+
 var File_pdp_internal_pb_pdp_proto protoreflect.FileDescriptor
 
 const file_pdp_internal_pb_pdp_proto_rawDesc = "" +
@@ -1155,7 +1372,21 @@ const file_pdp_internal_pb_pdp_proto_rawDesc = "" +
 	"submission\x18\x01 \x01(\fR\n" +
 	"submission\x12\x18\n" +
 	"\astarted\x18\x02 \x01(\bR\astarted\x12\x16\n" +
-	"\x06ticket\x18\x03 \x01(\bR\x06ticket2\xb9\x03\n" +
+	"\x06ticket\x18\x03 \x01(\bR\x06ticket\"6\n" +
+	"\bOverride\x12\x14\n" +
+	"\x05field\x18\x01 \x01(\tR\x05field\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value\"m\n" +
+	"\fExplainQuery\x12\x18\n" +
+	"\arequest\x18\x01 \x01(\fR\arequest\x12+\n" +
+	"\x03set\x18\x02 \x03(\v2\x19.heimdall.pdp.v1.OverrideR\x03set\x12\x16\n" +
+	"\x06events\x18\x03 \x01(\x12R\x06events\"c\n" +
+	"\n" +
+	"UsageQuery\x12\x12\n" +
+	"\x04user\x18\x01 \x01(\tR\x04user\x12+\n" +
+	"\x03set\x18\x02 \x03(\v2\x19.heimdall.pdp.v1.OverrideR\x03set\x12\x14\n" +
+	"\x05quick\x18\x03 \x01(\bR\x05quick\"\x1e\n" +
+	"\bFindings\x12\x12\n" +
+	"\x04json\x18\x01 \x01(\fR\x04json2\xbf\x04\n" +
 	"\x03PDP\x12?\n" +
 	"\x06Events\x12\x17.heimdall.pdp.v1.Inputs\x1a\x18.heimdall.pdp.v1.Replies(\x010\x01\x12=\n" +
 	"\x06Deploy\x12\x16.heimdall.pdp.v1.Files\x1a\x1b.heimdall.pdp.v1.Deployment\x12;\n" +
@@ -1164,7 +1395,9 @@ const file_pdp_internal_pb_pdp_proto_rawDesc = "" +
 	"\tGetStatus\x12\x16.heimdall.pdp.v1.Empty\x1a\x17.heimdall.pdp.v1.Status\x12=\n" +
 	"\aGetJobs\x12\x17.heimdall.pdp.v1.Source\x1a\x19.heimdall.pdp.v1.OpenJobs\x12=\n" +
 	"\n" +
-	"Reconciled\x12\x17.heimdall.pdp.v1.Source\x1a\x16.heimdall.pdp.v1.EmptyB2Z0github.com/heimdall-pdp/heimdall/pdp/internal/pbb\x06proto3"
+	"Reconciled\x12\x17.heimdall.pdp.v1.Source\x1a\x16.heimdall.pdp.v1.Empty\x12C\n" +
+	"\aExplain\x12\x1d.heimdall.pdp.v1.ExplainQuery\x1a\x19.heimdall.pdp.v1.Findings\x12?\n" +
+	"\x05Usage\x12\x1b.heimdall.pdp.v1.UsageQuery\x1a\x19.heimdall.pdp.v1.FindingsB2Z0github.com/heimdall-pdp/heimdall/pdp/internal/pbb\x06proto3"
 
 var (
 	file_pdp_internal_pb_pdp_proto_rawDescOnce sync.Once
@@ -1178,24 +1411,28 @@ func file_pdp_internal_pb_pdp_proto_rawDescGZIP() []byte {
 	return file_pdp_internal_pb_pdp_proto_rawDescData
 }
 
-var file_pdp_internal_pb_pdp_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
+var file_pdp_internal_pb_pdp_proto_msgTypes = make([]protoimpl.MessageInfo, 20)
 var file_pdp_internal_pb_pdp_proto_goTypes = []any{
-	(*Empty)(nil),      // 0: heimdall.pdp.v1.Empty
-	(*Inputs)(nil),     // 1: heimdall.pdp.v1.Inputs
-	(*Input)(nil),      // 2: heimdall.pdp.v1.Input
-	(*Replies)(nil),    // 3: heimdall.pdp.v1.Replies
-	(*Reply)(nil),      // 4: heimdall.pdp.v1.Reply
-	(*Answer)(nil),     // 5: heimdall.pdp.v1.Answer
-	(*Reason)(nil),     // 6: heimdall.pdp.v1.Reason
-	(*Files)(nil),      // 7: heimdall.pdp.v1.Files
-	(*File)(nil),       // 8: heimdall.pdp.v1.File
-	(*Deployment)(nil), // 9: heimdall.pdp.v1.Deployment
-	(*Action)(nil),     // 10: heimdall.pdp.v1.Action
-	(*Result)(nil),     // 11: heimdall.pdp.v1.Result
-	(*Status)(nil),     // 12: heimdall.pdp.v1.Status
-	(*Source)(nil),     // 13: heimdall.pdp.v1.Source
-	(*OpenJobs)(nil),   // 14: heimdall.pdp.v1.OpenJobs
-	(*OpenJob)(nil),    // 15: heimdall.pdp.v1.OpenJob
+	(*Empty)(nil),        // 0: heimdall.pdp.v1.Empty
+	(*Inputs)(nil),       // 1: heimdall.pdp.v1.Inputs
+	(*Input)(nil),        // 2: heimdall.pdp.v1.Input
+	(*Replies)(nil),      // 3: heimdall.pdp.v1.Replies
+	(*Reply)(nil),        // 4: heimdall.pdp.v1.Reply
+	(*Answer)(nil),       // 5: heimdall.pdp.v1.Answer
+	(*Reason)(nil),       // 6: heimdall.pdp.v1.Reason
+	(*Files)(nil),        // 7: heimdall.pdp.v1.Files
+	(*File)(nil),         // 8: heimdall.pdp.v1.File
+	(*Deployment)(nil),   // 9: heimdall.pdp.v1.Deployment
+	(*Action)(nil),       // 10: heimdall.pdp.v1.Action
+	(*Result)(nil),       // 11: heimdall.pdp.v1.Result
+	(*Status)(nil),       // 12: heimdall.pdp.v1.Status
+	(*Source)(nil),       // 13: heimdall.pdp.v1.Source
+	(*OpenJobs)(nil),     // 14: heimdall.pdp.v1.OpenJobs
+	(*OpenJob)(nil),      // 15: heimdall.pdp.v1.OpenJob
+	(*Override)(nil),     // 16: heimdall.pdp.v1.Override
+	(*ExplainQuery)(nil), // 17: heimdall.pdp.v1.ExplainQuery
+	(*UsageQuery)(nil),   // 18: heimdall.pdp.v1.UsageQuery
+	(*Findings)(nil),     // 19: heimdall.pdp.v1.Findings
 }
 var file_pdp_internal_pb_pdp_proto_depIdxs = []int32{
 	2,  // 0: heimdall.pdp.v1.Inputs.inputs:type_name -> heimdall.pdp.v1.Input
@@ -1206,25 +1443,31 @@ var file_pdp_internal_pb_pdp_proto_depIdxs = []int32{
 	8,  // 5: heimdall.pdp.v1.Files.files:type_name -> heimdall.pdp.v1.File
 	6,  // 6: heimdall.pdp.v1.Action.reasons:type_name -> heimdall.pdp.v1.Reason
 	15, // 7: heimdall.pdp.v1.OpenJobs.open:type_name -> heimdall.pdp.v1.OpenJob
-	1,  // 8: heimdall.pdp.v1.PDP.Events:input_type -> heimdall.pdp.v1.Inputs
-	7,  // 9: heimdall.pdp.v1.PDP.Deploy:input_type -> heimdall.pdp.v1.Files
-	0,  // 10: heimdall.pdp.v1.PDP.Outbox:input_type -> heimdall.pdp.v1.Empty
-	11, // 11: heimdall.pdp.v1.PDP.Report:input_type -> heimdall.pdp.v1.Result
-	0,  // 12: heimdall.pdp.v1.PDP.GetStatus:input_type -> heimdall.pdp.v1.Empty
-	13, // 13: heimdall.pdp.v1.PDP.GetJobs:input_type -> heimdall.pdp.v1.Source
-	13, // 14: heimdall.pdp.v1.PDP.Reconciled:input_type -> heimdall.pdp.v1.Source
-	3,  // 15: heimdall.pdp.v1.PDP.Events:output_type -> heimdall.pdp.v1.Replies
-	9,  // 16: heimdall.pdp.v1.PDP.Deploy:output_type -> heimdall.pdp.v1.Deployment
-	10, // 17: heimdall.pdp.v1.PDP.Outbox:output_type -> heimdall.pdp.v1.Action
-	0,  // 18: heimdall.pdp.v1.PDP.Report:output_type -> heimdall.pdp.v1.Empty
-	12, // 19: heimdall.pdp.v1.PDP.GetStatus:output_type -> heimdall.pdp.v1.Status
-	14, // 20: heimdall.pdp.v1.PDP.GetJobs:output_type -> heimdall.pdp.v1.OpenJobs
-	0,  // 21: heimdall.pdp.v1.PDP.Reconciled:output_type -> heimdall.pdp.v1.Empty
-	15, // [15:22] is the sub-list for method output_type
-	8,  // [8:15] is the sub-list for method input_type
-	8,  // [8:8] is the sub-list for extension type_name
-	8,  // [8:8] is the sub-list for extension extendee
-	0,  // [0:8] is the sub-list for field type_name
+	16, // 8: heimdall.pdp.v1.ExplainQuery.set:type_name -> heimdall.pdp.v1.Override
+	16, // 9: heimdall.pdp.v1.UsageQuery.set:type_name -> heimdall.pdp.v1.Override
+	1,  // 10: heimdall.pdp.v1.PDP.Events:input_type -> heimdall.pdp.v1.Inputs
+	7,  // 11: heimdall.pdp.v1.PDP.Deploy:input_type -> heimdall.pdp.v1.Files
+	0,  // 12: heimdall.pdp.v1.PDP.Outbox:input_type -> heimdall.pdp.v1.Empty
+	11, // 13: heimdall.pdp.v1.PDP.Report:input_type -> heimdall.pdp.v1.Result
+	0,  // 14: heimdall.pdp.v1.PDP.GetStatus:input_type -> heimdall.pdp.v1.Empty
+	13, // 15: heimdall.pdp.v1.PDP.GetJobs:input_type -> heimdall.pdp.v1.Source
+	13, // 16: heimdall.pdp.v1.PDP.Reconciled:input_type -> heimdall.pdp.v1.Source
+	17, // 17: heimdall.pdp.v1.PDP.Explain:input_type -> heimdall.pdp.v1.ExplainQuery
+	18, // 18: heimdall.pdp.v1.PDP.Usage:input_type -> heimdall.pdp.v1.UsageQuery
+	3,  // 19: heimdall.pdp.v1.PDP.Events:output_type -> heimdall.pdp.v1.Replies
+	9,  // 20: heimdall.pdp.v1.PDP.Deploy:output_type -> heimdall.pdp.v1.Deployment
+	10, // 21: heimdall.pdp.v1.PDP.Outbox:output_type -> heimdall.pdp.v1.Action
+	0,  // 22: heimdall.pdp.v1.PDP.Report:output_type -> heimdall.pdp.v1.Empty
+	12, // 23: heimdall.pdp.v1.PDP.GetStatus:output_type -> heimdall.pdp.v1.Status
+	14, // 24: heimdall.pdp.v1.PDP.GetJobs:output_type -> heimdall.pdp.v1.OpenJobs
+	0,  // 25: heimdall.pdp.v1.PDP.Reconciled:output_type -> heimdall.pdp.v1.Empty
+	19, // 26: heimdall.pdp.v1.PDP.Explain:output_type -> heimdall.pdp.v1.Findings
+	19, // 27: heimdall.pdp.v1.PDP.Usage:output_type -> heimdall.pdp.v1.Findings
+	19, // [19:28] is the sub-list for method output_type
+	10, // [10:19] is the sub-list for method input_type
+	10, // [10:10] is the sub-list for extension type_name
+	10, // [10:10] is the sub-list for extension extendee
+	0,  // [0:10] is the sub-list for field type_name
 }
 
 func init() { file_pdp_internal_pb_pdp_proto_init() }
@@ -1238,7 +1481,7 @@ func file_pdp_internal_pb_pdp_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_pdp_internal_pb_pdp_proto_rawDesc), len(file_pdp_internal_pb_pdp_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   16,
+			NumMessages:   20,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

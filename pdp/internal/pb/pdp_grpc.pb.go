@@ -28,6 +28,8 @@ const (
 	PDP_GetStatus_FullMethodName  = "/heimdall.pdp.v1.PDP/GetStatus"
 	PDP_GetJobs_FullMethodName    = "/heimdall.pdp.v1.PDP/GetJobs"
 	PDP_Reconciled_FullMethodName = "/heimdall.pdp.v1.PDP/Reconciled"
+	PDP_Explain_FullMethodName    = "/heimdall.pdp.v1.PDP/Explain"
+	PDP_Usage_FullMethodName      = "/heimdall.pdp.v1.PDP/Usage"
 )
 
 // PDPClient is the client API for PDP service.
@@ -44,6 +46,8 @@ type PDPClient interface {
 	GetStatus(ctx context.Context, in *Empty, opts ...grpc.CallOption) (*Status, error)
 	GetJobs(ctx context.Context, in *Source, opts ...grpc.CallOption) (*OpenJobs, error)
 	Reconciled(ctx context.Context, in *Source, opts ...grpc.CallOption) (*Empty, error)
+	Explain(ctx context.Context, in *ExplainQuery, opts ...grpc.CallOption) (*Findings, error)
+	Usage(ctx context.Context, in *UsageQuery, opts ...grpc.CallOption) (*Findings, error)
 }
 
 type pDPClient struct {
@@ -136,6 +140,26 @@ func (c *pDPClient) Reconciled(ctx context.Context, in *Source, opts ...grpc.Cal
 	return out, nil
 }
 
+func (c *pDPClient) Explain(ctx context.Context, in *ExplainQuery, opts ...grpc.CallOption) (*Findings, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Findings)
+	err := c.cc.Invoke(ctx, PDP_Explain_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *pDPClient) Usage(ctx context.Context, in *UsageQuery, opts ...grpc.CallOption) (*Findings, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Findings)
+	err := c.cc.Invoke(ctx, PDP_Usage_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // PDPServer is the server API for PDP service.
 // All implementations must embed UnimplementedPDPServer
 // for forward compatibility.
@@ -150,6 +174,8 @@ type PDPServer interface {
 	GetStatus(context.Context, *Empty) (*Status, error)
 	GetJobs(context.Context, *Source) (*OpenJobs, error)
 	Reconciled(context.Context, *Source) (*Empty, error)
+	Explain(context.Context, *ExplainQuery) (*Findings, error)
+	Usage(context.Context, *UsageQuery) (*Findings, error)
 	mustEmbedUnimplementedPDPServer()
 }
 
@@ -180,6 +206,12 @@ func (UnimplementedPDPServer) GetJobs(context.Context, *Source) (*OpenJobs, erro
 }
 func (UnimplementedPDPServer) Reconciled(context.Context, *Source) (*Empty, error) {
 	return nil, status.Error(codes.Unimplemented, "method Reconciled not implemented")
+}
+func (UnimplementedPDPServer) Explain(context.Context, *ExplainQuery) (*Findings, error) {
+	return nil, status.Error(codes.Unimplemented, "method Explain not implemented")
+}
+func (UnimplementedPDPServer) Usage(context.Context, *UsageQuery) (*Findings, error) {
+	return nil, status.Error(codes.Unimplemented, "method Usage not implemented")
 }
 func (UnimplementedPDPServer) mustEmbedUnimplementedPDPServer() {}
 func (UnimplementedPDPServer) testEmbeddedByValue()             {}
@@ -310,6 +342,42 @@ func _PDP_Reconciled_Handler(srv interface{}, ctx context.Context, dec func(inte
 	return interceptor(ctx, in, info, handler)
 }
 
+func _PDP_Explain_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ExplainQuery)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PDPServer).Explain(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: PDP_Explain_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PDPServer).Explain(ctx, req.(*ExplainQuery))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _PDP_Usage_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(UsageQuery)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PDPServer).Usage(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: PDP_Usage_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PDPServer).Usage(ctx, req.(*UsageQuery))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // PDP_ServiceDesc is the grpc.ServiceDesc for PDP service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -336,6 +404,14 @@ var PDP_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "Reconciled",
 			Handler:    _PDP_Reconciled_Handler,
+		},
+		{
+			MethodName: "Explain",
+			Handler:    _PDP_Explain_Handler,
+		},
+		{
+			MethodName: "Usage",
+			Handler:    _PDP_Usage_Handler,
 		},
 	},
 	Streams: []grpc.StreamDesc{

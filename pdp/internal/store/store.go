@@ -139,11 +139,8 @@ func (s *Store) Read(ctx context.Context, from, to uint64, visit func(*monitor.R
 	var record monitor.Record
 	it.Seek(recordKey(from))
 	for n := from; n < to; n++ {
-		if !it.Valid() || binary.BigEndian.Uint64(it.Item().Key()[1:]) != n {
-			return fmt.Errorf("the store in %s is damaged: record %d of %d is missing", s.dir, n, to)
-		}
-		if err := it.Item().Value(record.UnmarshalBinary); err != nil {
-			return fmt.Errorf("the store in %s is damaged: read record %d: %w", s.dir, n, err)
+		if err := s.readAt(it, n, to, &record); err != nil {
+			return err
 		}
 		if visit(&record); n%1024 == 0 && ctx.Err() != nil {
 			return ctx.Err()

@@ -26,6 +26,8 @@ import (
 type PDP interface {
 	Handle(context.Context, pdp.Input) (pdp.Answer, error)
 	Status(context.Context) (pdp.Status, error)
+	Explain(context.Context, pdp.ExplainQuery) (pdp.Explanation, error)
+	Usage(context.Context, pdp.UsageQuery) (pdp.Usage, error)
 	Pid() int
 }
 
@@ -71,6 +73,9 @@ func New(config Config) *Bridge {
 		"/v1/status": {get: b.guard(asks, writeError, b.serveStatus)},
 		"/v1/check":  {post: b.guard(asks, writeError, b.serveCheck)},
 		"/v1/events": {post: b.guard(reports, writeError, b.serveEvent)},
+
+		"/v1/explain": {post: b.guard(asks, writeError, b.serveExplain)},
+		"/v1/usage":   {get: b.guard(asks, writeError, b.serveUsage)},
 
 		wsdl.AuthzPath: {
 			post: b.guardSOAP(enforces, gt4.ServeCallout), wsdl: gt4.ServeAuthzWSDL,

@@ -181,3 +181,21 @@ func (h *Host) Reconciled(ctx context.Context, source string, outage xspl.Time) 
 	}
 	return s.process.Reconciled(ctx, source, outage)
 }
+
+// Explain tells how a request would be evaluated.
+func (h *Host) Explain(ctx context.Context, q pdp.ExplainQuery) (pdp.Explanation, error) {
+	s := h.state.Load()
+	if s.err != nil {
+		return pdp.Explanation{}, s.err
+	}
+	return s.process.Explain(ctx, q)
+}
+
+// Usage tells where a user stands.
+func (h *Host) Usage(ctx context.Context, q pdp.UsageQuery) (pdp.Usage, error) {
+	s := h.state.Load()
+	if s.err != nil {
+		return pdp.Usage{}, s.err
+	}
+	return s.process.Usage(ctx, q)
+}

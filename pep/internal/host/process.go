@@ -23,6 +23,8 @@ type Process interface {
 	Status(context.Context) (pdp.Status, error)
 	Jobs(ctx context.Context, source string) (pdp.Jobs, error)
 	Reconciled(ctx context.Context, source string, outage xspl.Time) error
+	Explain(context.Context, pdp.ExplainQuery) (pdp.Explanation, error)
+	Usage(context.Context, pdp.UsageQuery) (pdp.Usage, error)
 	Pid() int
 	Done() <-chan struct{}
 	Close()

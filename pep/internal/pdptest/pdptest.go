@@ -21,6 +21,9 @@ type PDP struct {
 	OnJobs       func(source string) (pdp.Jobs, error)
 	OnReconciled func(source string, outage xspl.Time) error
 
+	OnExplain func(pdp.ExplainQuery) (pdp.Explanation, error)
+	OnUsage   func(pdp.UsageQuery) (pdp.Usage, error)
+
 	// Actions feeds Outbox, and Results takes what is reported.
 	Actions chan pdp.Action
 	Results chan pdp.Result
@@ -55,6 +58,14 @@ func (p *PDP) Jobs(_ context.Context, source string) (pdp.Jobs, error) { return 
 func (p *PDP) Reconciled(_ context.Context, source string, outage xspl.Time) error {
 	return p.OnReconciled(source, outage)
 }
+
+// Explain calls OnExplain.
+func (p *PDP) Explain(_ context.Context, q pdp.ExplainQuery) (pdp.Explanation, error) {
+	return p.OnExplain(q)
+}
+
+// Usage calls OnUsage.
+func (p *PDP) Usage(_ context.Context, q pdp.UsageQuery) (pdp.Usage, error) { return p.OnUsage(q) }
 
 // Outbox delivers Actions until ctx ends or the PDP is closed.
 func (p *PDP) Outbox(ctx context.Context, deliver func(pdp.Action)) error {
