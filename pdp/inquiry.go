@@ -62,7 +62,7 @@ type Explanation struct {
 	Request xspl.Event `json:"request"`
 	Answer  Answer     `json:"answer"`
 	// Undeclared means that no policy file declares the action, which may be misspelt.
-	Undeclared bool `json:"undeclared,omitempty"`
+	Undeclared bool `json:"undeclared,omitzero"`
 	// Policies has those that refuse first, and those that do not apply last.
 	Policies []*Step `json:"policies"`
 }
@@ -87,13 +87,13 @@ type Step struct {
 	Text       string `json:"text"`
 	Definition string `json:"definition,omitempty"`
 	Place      string `json:"place"`
-	Shadow     bool   `json:"shadow,omitempty"`
+	Shadow     bool   `json:"shadow,omitzero"`
 
 	// Value is a decision, or a value as people say it. There is none after an
 	// Error, or if the step was Skipped because its result could not matter.
 	Value   string `json:"value,omitempty"`
 	Error   string `json:"error,omitempty"`
-	Skipped bool   `json:"skipped,omitempty"`
+	Skipped bool   `json:"skipped,omitzero"`
 	// Number is the exact value, if that is a number.
 	Number *decimal.Number `json:"number,omitzero"`
 	Unit   policy.Unit     `json:"unit,omitzero"`
@@ -101,7 +101,7 @@ type Step struct {
 	Events *Contributions `json:"events,omitempty"`
 	Parts  []*Step        `json:"parts,omitempty"`
 	// Cut means that parts are left out, as the tree has grown too large.
-	Cut bool `json:"cut,omitempty"`
+	Cut bool `json:"cut,omitzero"`
 }
 
 // Contributions are the events that an aggregate counts, or that IN finds.

@@ -59,7 +59,7 @@ type Quota struct {
 	Policy string `json:"policy"`
 	Rule   string `json:"rule"`
 	Place  string `json:"place"`
-	Shadow bool   `json:"shadow,omitempty"`
+	Shadow bool   `json:"shadow,omitzero"`
 	// Name is what the policy calls the amount, such as Used.
 	Name string `json:"name"`
 
@@ -74,7 +74,7 @@ type Quota struct {
 	Exceeded bool `json:"exceeded"`
 	// Waived means that the policy has another way to permit the request, such
 	// as an exemption.
-	Waived bool `json:"waived,omitempty"`
+	Waived bool `json:"waived,omitzero"`
 
 	// Missing are the fields that the amounts depend on and the request lacks.
 	Missing []xspl.Field `json:"missing,omitempty"`
