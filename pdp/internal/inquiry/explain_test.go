@@ -59,6 +59,7 @@ func TestSteps(t *testing.T) {
 		{"(ce.cpus ?? Used) < 1", "Used", "skipped"},
 		{"ce.requestedTime < Used", "Used", "skipped"},
 		{"Used / (ce.cpus - 1) < 1", "Used / (ce.cpus - 1)", "Used / (ce.cpus - 1): division by zero"},
+		{"Used + Sent + 1 < 1", "Used + Sent", "no step"},
 		{"Used < limit; limit = 7200", "limit", "2h"},
 	} {
 		x := must(simulate(t, deciding(c.decision), story...).Explain(t.Context(), 0, ofAlice(t)))(t)

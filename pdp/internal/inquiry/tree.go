@@ -178,7 +178,7 @@ func (t *tree) parts(step *pdp.Step, e *policy.Expr, unit policy.Unit) {
 	}
 	operands := e.Args
 	switch {
-	case e.Op == policy.And || e.Op == policy.Or:
+	case e.Op == policy.And || e.Op == policy.Or || e.Op == policy.Add:
 		operands = appendWritten(nil, e, e.Op)
 	case e.Op.Ordering() || e.Op == policy.Equal:
 		unit = max(e.Args[0].Unit, e.Args[1].Unit)

@@ -95,7 +95,7 @@ func inquire[Query, Findings any](b *Bridge, w http.ResponseWriter, r *http.Requ
 		writeJSON(w, http.StatusOK, findings)
 	case errors.Is(err, pdp.ErrInvalid):
 		writeError(w, http.StatusBadRequest, err.Error())
-	default:
+	case r.Context().Err() == nil: // or else the caller has gone
 		b.config.Log.Info("inquiry not answered", "route", r.URL.Path, "error", err)
 		writeError(w, http.StatusServiceUnavailable, discreet(err).Error())
 	}
