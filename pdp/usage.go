@@ -33,8 +33,7 @@ type Standing struct {
 	// was refused.
 	Request xspl.Event `json:"request"`
 	Latest  time.Time  `json:"latest,omitzero"`
-	// Missing are the fields that triggers read and Request lacks. With them,
-	// more rules might apply.
+	// Missing are the fields that Request lacks, with which more rules might apply.
 	Missing []xspl.Field `json:"missing,omitempty"`
 	Answer  Answer       `json:"answer"`
 	Quotas  []Quota      `json:"quotas"`
@@ -78,6 +77,8 @@ type Quota struct {
 
 	// Missing are the fields that the amounts depend on and the request lacks.
 	Missing []xspl.Field `json:"missing,omitempty"`
+	// Defaulted are those that it lacks and the policy has a default for.
+	Defaulted []xspl.Field `json:"defaulted,omitempty"`
 	// Error is why the amounts could not be evaluated.
 	Error string `json:"error,omitempty"`
 }

@@ -105,10 +105,11 @@ func nameOf(sum []addend) string {
 
 func (b bound) measure(s *eval.Scope) pdp.Quota {
 	q := pdp.Quota{Name: b.name, Unit: b.unit}
+	l := lack{request: s.Current}
 	for _, a := range slices.Concat(b.used, b.limit) {
-		q.Missing = appendMissing(q.Missing, a.Expr, s.Current)
+		l.find(a.Expr, &l.missing)
 	}
-	if len(q.Missing) > 0 {
+	if q.Missing, q.Defaulted = l.missing, l.defaulted; len(q.Missing) > 0 {
 		return q
 	}
 	used, usedErr := total(s, b.used)
@@ -150,26 +151,6 @@ func total(s *eval.Scope, sum []addend) (decimal.Number, error) {
 		}
 	}
 	return total.Number()
-}
-
-// appendMissing appends the fields of ce that e reads and a request lacks.
-// Those that the policy gives a default, or chooses a branch by, are not missed;
-// nor is job, which a rule reads to leave the request itself out.
-func appendMissing(missing []xspl.Field, e *policy.Expr, request xspl.Event) []xspl.Field {
-	switch {
-	case e.Uses&policy.UsesCurrent == 0:
-		return missing
-	case e.Op == policy.Current && e.Field != xspl.FieldJob && request.Get(e.Field).Absent() && !slices.Contains(missing, e.Field):
-		return append(missing, e.Field)
-	}
-	parts := partsOf(e)
-	if e.Op == policy.Default || e.Op == policy.If {
-		parts = parts[1:]
-	}
-	for _, part := range parts {
-		missing = appendMissing(missing, part, request)
-	}
-	return missing
 }
 
 // partsOf returns e's operands, and what it evaluates on the members of its set.

@@ -90,7 +90,9 @@ func (f *finder) inCondition(e *policy.Expr, want bool) {
 			f.inCondition(operand, want)
 			if other := e.Args[1-i]; first < len(f.quotas) && want == (e.Op == policy.Or) {
 				if holds, err := f.scope.Holds(other); err == nil && holds == want {
-					f.waive(first, historic(other))
+					if f.waive(first, historic(other)); other.Uses == 0 {
+						f.quotas = f.quotas[:first] // a pattern's parameter has turned them off
+					}
 				}
 			}
 		}

@@ -2,13 +2,11 @@ package inquiry
 
 import (
 	"context"
-	"slices"
 	"time"
 
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/monitor"
 	"github.com/heimdall-pdp/heimdall/xspl"
-	"github.com/heimdall-pdp/heimdall/xspl/eval"
 	"github.com/heimdall-pdp/heimdall/xspl/policy"
 )
 
@@ -57,10 +55,9 @@ func retry(ctx context.Context, journal Journal, program *policy.Program, settin
 // rootsFor returns the expressions that deciding a request may ever evaluate.
 func rootsFor(program *policy.Program, request xspl.Event) []*policy.Expr {
 	var roots []*policy.Expr
-	scope := eval.Scope{Current: request}
 	for _, r := range leaves(program) {
 		roots = append(roots, r.Trigger)
-		if failsAny(&scope, slices.DeleteFunc(r.Trigger.Terms(), func(term *policy.Expr) bool { return term.Uses&^policy.UsesCurrent != 0 })) {
+		if len(obstacles(r, request)) > 0 {
 			continue
 		}
 		if roots = append(roots, r.Decision); r.Quantifier != nil {

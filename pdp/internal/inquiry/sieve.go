@@ -52,7 +52,7 @@ func isWindow(term *policy.Expr) bool {
 
 // ages reports whether e can only grow with a member's age, or only shrink.
 func ages(e *policy.Expr, grows bool) bool {
-	if e = e.Resolved(); e.Uses&^policy.UsesCurrent == 0 {
+	if e = e.Resolved(); ofRequest(e) {
 		return true
 	}
 	switch e.Op {

@@ -158,9 +158,13 @@ func (p *probe) standing(q pdp.UsageQuery) (s pdp.Standing, err error) {
 	if s.Request = withDefaults(request); p.latest.Seq != 0 {
 		s.Latest = p.latest.Time.UTC()
 	}
+	l := lack{request: s.Request}
 	for _, r := range p.rules {
-		s.Missing = appendMissing(s.Missing, r.Trigger, s.Request)
+		for _, term := range obstacles(r, s.Request) {
+			l.find(term, &l.missing)
+		}
 	}
+	s.Missing = l.missing
 	return s, err
 }
 

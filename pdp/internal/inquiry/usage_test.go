@@ -19,6 +19,9 @@ func describe(quotas []pdp.Quota) string {
 		if !q.Known() {
 			text = fmt.Sprint(q.Name, " ", q.Missing, q.Error)
 		}
+		if len(q.Defaulted) > 0 {
+			text += fmt.Sprint(", without ", q.Defaulted)
+		}
 		if q.Exceeded {
 			text += ", exceeded"
 		}
@@ -51,7 +54,9 @@ func TestQuotas(t *testing.T) {
 		{deciding(`ce.user = "alice" OR Used < 5 HOUR`), full + ", exceeded, waived"},
 		{deciding(`Runs.COUNT < 2 OR Used <= 5 HOUR`), "Runs.COUNT 2+0 of 2, 0 left, exceeded, waived; " + full},
 		{deciding("Done @{.group = ce.group}.COUNT < 4"), "Done @{.group = ce.group}.COUNT [group]"},
-		{deciding(`Done @{.group = (ce.group ?? "g")}.COUNT < 4`), `Done @{.group = (ce.group ?? "g")}.COUNT 2+0 of 4, 2 left`},
+		{deciding(`Done @{.group = (ce.group ?? "g")}.COUNT < 4`), `Done @{.group = (ce.group ?? "g")}.COUNT 2+0 of 4, 2 left, without [group]`},
+		{`N = Done @{.user = IF(ce.cpus = 4, ce.user ?? ce.queue, ce.group)}.COUNT;` + deciding("N < 4"), "N 2+0 of 4, 2 left"},
+		{"cap = 0;" + deciding("cap = 0 OR Used < cap"), ""},
 		{deciding("Used / (ce.cpus - 4) < 1"), "Used / (ce.cpus - 4) []Used / (ce.cpus - 4): division by zero"},
 		{deciding("Runs.COUNT > 0 AND ce.cpus < 9 AND ce.time - Runs.MAX(.time) > 1 HOUR"), ""},
 		{`policy P { ?R: ce.user = "carol" :: Used < 1; }`, ""},
@@ -129,6 +134,13 @@ func TestTheRequestThatIsTried(t *testing.T) {
 		if got := describe(s.Quotas); !strings.HasPrefix(got, "Sent 600000000"+c.asked) || retry != c.retry {
 			t.Errorf("%+v: got %s and %s, want %s and %s", c.query, got, retry, c.asked, c.retry)
 		}
+	}
+}
+
+func TestAFieldThatKeepsARuleFromApplyingIsNamed(t *testing.T) {
+	s := simulate(t, `policy P { ?R: Submits AND ce.queue != "past" AND ce.group = "g" :: Used < 1; }`)
+	if got := must(s.Usage(t.Context(), start, pdp.UsageQuery{User: "carol"}))(t).Standings; fmt.Sprint(got[0].Missing) != "[group]" {
+		t.Errorf("got %+v", got)
 	}
 }
 

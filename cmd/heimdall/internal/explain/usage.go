@@ -27,7 +27,7 @@ func Usage(u pdp.Usage) string {
 			text.WriteString(" (no earlier request to go by)")
 		}
 		text.WriteString("\n")
-		writeQuotas(&text, s.Quotas)
+		writeQuotas(&text, s)
 		if len(s.Missing) > 0 {
 			fmt.Fprintf(&text, "More rules may apply: their trigger %s.\n", needs(s.Missing))
 		}
@@ -38,13 +38,13 @@ func Usage(u pdp.Usage) string {
 	return text.String()
 }
 
-func writeQuotas(text *strings.Builder, quotas []pdp.Quota) {
-	if len(quotas) == 0 {
+func writeQuotas(text *strings.Builder, s pdp.Standing) {
+	if len(s.Quotas) == 0 {
 		text.WriteString("No quota applies.\n")
 		return
 	}
 	rows := [][]string{{"POLICY", "QUOTA", "USED", "LIMIT", "REMAINING", ""}}
-	for _, q := range quotas {
+	for _, q := range s.Quotas {
 		amount := func(n decimal.Number) string {
 			if !q.Known() {
 				return "?"
@@ -55,7 +55,12 @@ func writeQuotas(text *strings.Builder, quotas []pdp.Quota) {
 		if q.Shadow {
 			name += " (shadow)"
 		}
-		rows = append(rows, []string{name, q.Name, amount(q.Used), amount(q.Limit), amount(q.Remaining), note(q)})
+		remark := note(q)
+		// A user's real requests may well have the field, and count against another amount.
+		if remark == "" && len(q.Defaulted) > 0 && s.Latest.IsZero() {
+			remark = "by default; to be sure, " + needs(q.Defaulted)
+		}
+		rows = append(rows, []string{name, q.Name, amount(q.Used), amount(q.Limit), amount(q.Remaining), remark})
 	}
 	for _, row := range table(rows) {
 		text.WriteString("  " + row + "\n")
