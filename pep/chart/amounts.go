@@ -18,31 +18,32 @@ const (
 	Bytes
 )
 
+// multiple is what an axis is labelled in once it reaches from.
 type multiple struct {
-	size   float64
-	suffix string
+	from, size float64
+	suffix     string
 }
 
 // multiples are those of each unit, rising.
 var multiples = map[Unit][]multiple{
-	Number:  {{1, ""}, {1e3, "k"}, {1e6, "M"}, {1e9, "G"}, {1e12, "T"}},
-	Seconds: {{1, "s"}, {60, "m"}, {3600, "h"}, {3600e3, "k h"}, {3600e6, "M h"}},
-	Bytes:   {{1, " B"}, {1e3, " KB"}, {1e6, " MB"}, {1e9, " GB"}, {1e12, " TB"}, {1e15, " PB"}},
+	Number:  {{0, 1, ""}, {1e4, 1e3, "k"}, {3e6, 1e6, "M"}, {3e9, 1e9, "G"}, {3e12, 1e12, "T"}},
+	Seconds: {{0, 1, "s"}, {180, 60, "m"}, {7200, 3600, "h"}, {3600e4, 3600e3, "k h"}, {3600 * 3e6, 3600e6, "M h"}},
+	Bytes:   {{0, 1, " B"}, {1e3, 1e3, " KB"}, {1e6, 1e6, " MB"}, {1e9, 1e9, " GB"}, {1e12, 1e12, " TB"}, {1e15, 1e15, " PB"}},
 }
 
 // markLevels spans the vertical axis from 0, or low if that is less, to high,
-// in at most steps round steps, or one more. Whole amounts get whole steps.
-func (f *frame) markLevels(low, high float64, unit Unit, steps float64, whole bool) {
+// in about five round steps. Whole amounts get whole steps.
+func (f *frame) markLevels(low, high float64, unit Unit, whole bool) {
 	if low, high = min(low, 0), max(high, 0); low == high {
 		high = 1
 	}
 	in := multiples[unit][0]
 	for _, m := range multiples[unit] {
-		if max(high, -low) >= 3*m.size {
+		if max(high, -low) >= m.from {
 			in = m
 		}
 	}
-	step := roundUp((high-low)/in.size/steps) * in.size
+	step := roundUp((high-low)/in.size/5) * in.size
 	if whole {
 		step = max(step, 1)
 	}

@@ -45,7 +45,7 @@ func (c Bars) HTML() template.HTML {
 		frame
 		Bars   []bar
 		Legend []key
-	}{frame: newFrame(c.Title, 150, c.Buckets.edges[0], c.Buckets.end(), 8)}
+	}{frame: newFrame(c.Title, 150, c.Buckets.edges[0], c.Buckets.end())}
 	highest := 0
 	for i := range c.Buckets.Len() {
 		total := 0
@@ -54,7 +54,7 @@ func (c Bars) HTML() template.HTML {
 		}
 		highest = max(highest, total)
 	}
-	view.markLevels(0, float64(highest), Number, 5, true)
+	view.markLevels(0, float64(highest), Number, true)
 	for i := range c.Buckets.Len() {
 		if b := c.bar(&view.frame, i); len(b.Parts) > 0 {
 			view.Bars = append(view.Bars, b)

@@ -99,14 +99,17 @@ func (b Buckets) name(i int) string {
 	return b.period.name + " from " + b.edges[i].Format(layout)
 }
 
-// markDates labels at most n round times. Every other one is minor.
-func (f *frame) markDates(n int) {
-	b := Divide(f.from, f.to, n+1)
+// markDates labels at most eight round times. Of more than four, every other one is minor.
+func (f *frame) markDates() {
+	b := Divide(f.from, f.to, 8)
 	for _, t := range b.edges {
 		// A label at the very end would stick out.
 		if x := f.x(t); x >= 0 && x <= 0.97*side {
-			f.Dates = append(f.Dates, tick{percent(x), t.Format(b.period.layout(t)), len(f.Dates)%2 == 1})
+			f.Dates = append(f.Dates, tick{At: percent(x), Label: t.Format(b.period.layout(t))})
 		}
+	}
+	for i := 1; len(f.Dates) > 4 && i < len(f.Dates); i += 2 {
+		f.Dates[i].Minor = true
 	}
 }
 

@@ -43,12 +43,12 @@ type tick struct {
 	Minor bool
 }
 
-func newFrame(title string, height int, from, to time.Time, dates int) frame {
+func newFrame(title string, height int, from, to time.Time) frame {
 	if !to.After(from) {
 		to = from.Add(time.Second)
 	}
 	f := frame{Title: title, Height: height, from: from, to: to}
-	f.markDates(dates)
+	f.markDates()
 	return f
 }
 

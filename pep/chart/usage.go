@@ -31,14 +31,14 @@ func (c Usage) HTML() template.HTML {
 	view := struct {
 		frame
 		Area, Value, Limit string
-	}{frame: newFrame(c.Title, 110, c.From, c.To, 5)}
+	}{frame: newFrame(c.Title, 110, c.From, c.To)}
 	low, high, whole := 0.0, finite(c.Reach), true
 	for _, p := range c.Points {
 		for _, v := range []float64{finite(p.Value), finite(p.Limit)} {
 			low, high, whole = min(low, v), max(high, v), whole && v == math.Trunc(v)
 		}
 	}
-	view.markLevels(low, high, c.Unit, 5, whole)
+	view.markLevels(low, high*1.02, c.Unit, whole) // a limit stays clear of the top
 	view.Value = view.steps(c.Points, func(p Point) float64 { return p.Value })
 	view.Limit = view.steps(c.Points, func(p Point) float64 { return p.Limit })
 	if view.Value != "" {

@@ -8,7 +8,7 @@ import (
 
 // Watcher follows a simulation, and may ask it questions between its steps.
 type Watcher interface {
-	// Approach comes before each event, and may run the simulation to any earlier time.
+	// Approach comes before each event, and may run the timers that are due before it.
 	Approach(*simulation.Simulation, xspl.Time)
 	// Found comes in the middle of a step.
 	Found(*simulation.Finding)

@@ -91,8 +91,8 @@ type quotaRow struct {
 
 var chartUnits = map[policy.Unit]chart.Unit{policy.Duration: chart.Seconds, policy.Size: chart.Bytes}
 
-func (p *plotter) section(q *quota, hits map[string]int) quotaSection {
-	unit := q.first.Unit
+func (p *plotter) section(q drawing) quotaSection {
+	unit, hits := q.first.Unit, p.survey.hits[q.id.ruleID]
 	s := quotaSection{Policy: q.id.policy, Name: q.id.name, Place: q.first.Place, Shadow: q.first.Shadow, Users: len(q.peaks)}
 	s.Limit = eval.Human(xspl.Number(q.first.Limit), unit)
 	for _, peak := range q.peaks {
@@ -111,19 +111,18 @@ func (p *plotter) section(q *quota, hits map[string]int) quotaSection {
 	for _, peak := range nearest {
 		row := quotaRow{
 			User: peak.user, Used: eval.Human(xspl.Number(peak.quota.Used), unit), Limit: eval.Human(xspl.Number(peak.quota.Limit), unit),
-			Share: "–", Hits: hits[peak.user], Reached: peak.exceeded, Bar: width(peak.share(), longest),
+			Share: "–", Hits: hits[peak.user].all, Reached: peak.exceeded, Bar: width(peak.share(), longest),
 		}
 		if peak.limit > 0 {
 			row.Share = percent(peak.used, peak.limit)
 		}
 		s.Rows = append(s.Rows, row)
 	}
-	drawn, _ := head(nearest, maxCurves)
-	reach := p.sharedReach(q, drawn)
-	for _, peak := range drawn {
+	reach := p.sharedReach(q)
+	for _, peak := range q.users {
 		s.Curves = append(s.Curves, curve{peak.user, chart.Usage{
 			Title: q.id.name + " of user " + replay.UserName(peak.user) + " against its limit",
-			From:  p.from.UTC(), To: p.to.UTC(), Unit: chartUnits[unit], Points: p.curves[curveID{q.id, peak.user}], Reach: reach,
+			From:  p.survey.from.UTC(), To: p.survey.to.UTC(), Unit: chartUnits[unit], Points: p.curves[curveID{q.id, peak.user}], Reach: reach,
 		}.HTML()})
 	}
 	return s
@@ -131,9 +130,9 @@ func (p *plotter) section(q *quota, hits map[string]int) quotaSection {
 
 // sharedReach returns the top of a scale for all the users' curves, or 0 if
 // that would flatten some of them.
-func (p *plotter) sharedReach(q *quota, drawn []*peak) float64 {
+func (p *plotter) sharedReach(q drawing) float64 {
 	lowest, highest := math.Inf(1), 0.0
-	for _, peak := range drawn {
+	for _, peak := range q.users {
 		top := 0.0
 		for _, point := range p.curves[curveID{q.id, peak.user}] {
 			if !math.IsNaN(point.Value) {

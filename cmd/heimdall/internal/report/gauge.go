@@ -8,19 +8,20 @@ import (
 	"github.com/heimdall-pdp/heimdall/xspl"
 )
 
+type ruleID struct{ policy, rule string }
+
 // quotaID tells the quotas apart. Nth counts those of one rule that have one name.
 type quotaID struct {
-	policy, rule, name string
-	nth                int
+	ruleID
+	name string
+	nth  int
 }
 
 // gauge reads users' quotas by asking where a request like their latest would stand.
 type gauge struct {
 	// latest has each user's latest request of each action.
 	latest map[string][]xspl.Event
-	// stale are the users whose quotas may have changed since they were read.
-	stale []string
-	take  func(user string, id quotaID, q pdp.Quota)
+	take   func(user string, id quotaID, q pdp.Quota)
 }
 
 // maxActions bounds the requests kept for one user.
@@ -32,7 +33,7 @@ func newGauge(take func(string, quotaID, pdp.Quota)) *gauge {
 
 func (g *gauge) found(f *simulation.Finding) {
 	user := f.Event.User()
-	if g.touch(user); f.Kind != simulation.Decision {
+	if f.Kind != simulation.Decision {
 		return
 	}
 	// Without its job it is a further request, so a rule that leaves ce out counts the latest too.
@@ -42,31 +43,11 @@ func (g *gauge) found(f *simulation.Finding) {
 	g.latest[user] = append(kept[max(len(kept)+1-maxActions, 0):], request)
 }
 
-func (g *gauge) touch(user string) {
-	if len(g.stale) == 0 || g.stale[len(g.stale)-1] != user {
-		g.stale = append(g.stale, user)
-	}
-}
-
-func (g *gauge) readStale(s *simulation.Simulation) {
-	for _, user := range g.stale {
-		g.read(s, user)
-	}
-	g.stale = g.stale[:0]
-}
-
-func (g *gauge) readAll(s *simulation.Simulation) {
-	for user := range g.latest {
-		g.read(s, user)
-	}
-	g.stale = g.stale[:0]
-}
-
 func (g *gauge) read(s *simulation.Simulation, user string) {
 	for _, request := range g.latest[user] {
 		quotas := s.Quotas(request)
 		for i, q := range quotas {
-			id := quotaID{policy: q.Policy, rule: q.Rule, name: q.Name}
+			id := quotaID{ruleID: ruleID{q.Policy, q.Rule}, name: q.Name}
 			for _, earlier := range quotas[:i] {
 				if earlier.Policy == q.Policy && earlier.Rule == q.Rule && earlier.Name == q.Name {
 					id.nth++

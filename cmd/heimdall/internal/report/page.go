@@ -41,7 +41,7 @@ var pageTemplate = template.Must(template.New("").Funcs(template.FuncMap{
 }).Parse(markup))
 
 // maxRows is how many users a table lists.
-const maxRows = 25
+const maxRows = 20
 
 // page is what the template shows.
 type page struct {
@@ -85,15 +85,13 @@ func newPage(result *replay.Result, s *survey, p *plotter, sources Sources) page
 	view := page{
 		Result: result, Sources: sources, Empty: summary.First == xspl.Never, From: s.from, To: s.to,
 		Columns: replay.Columns(summary), HasHours: s.ledger.total > 0,
-		Period: p.buckets.Period(), Timelines: p.timelines(summary),
+		MoreQuotas: p.moreQuotas, Period: p.buckets.Period(), Timelines: p.timelines(summary),
 		HasExamples: slices.ContainsFunc(summary.Policies, func(p *replay.PolicyCounts) bool { return len(p.Examples) > 0 }),
 	}
 	view.addFigures(s.ledger)
 	view.addUsers(s.ledger)
-	quotas := s.usedQuotas(summary)
-	quotas, view.MoreQuotas = head(quotas, maxQuotas)
-	for _, q := range quotas {
-		view.Quotas = append(view.Quotas, p.section(q, summary.Policy(q.id.policy).Users))
+	for _, q := range p.quotas {
+		view.Quotas = append(view.Quotas, p.section(q))
 	}
 	if c := result.Comparison; c != nil {
 		view.Changes = &changes{Totals: c.Totals(summary), More: c.Total() - len(c.First)}
@@ -204,7 +202,7 @@ func percent(part, whole float64) string {
 func lines(file pdp.File) []string {
 	encoding := unicode.UTF8
 	if zero := strings.IndexByte(file.Text, 0); zero == 0 || zero == 1 {
-		encoding = unicode.UTF16(zero == 0, unicode.IgnoreBOM)
+		encoding = unicode.UTF16(unicode.Endianness(zero == 1), unicode.IgnoreBOM) // true is little-endian
 	}
 	text, _, _ := transform.String(unicode.BOMOverride(encoding.NewDecoder()), file.Text) // it replaces what it cannot read
 	text = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n").Replace(text)

@@ -21,9 +21,12 @@ const (
 
 // plotter watches the second replay.
 type plotter struct {
-	from, to xspl.Time
-	buckets  chart.Buckets
-	requests []int
+	survey *survey
+	// quotas are those to draw, each with the users to draw it for.
+	quotas     []drawing
+	moreQuotas int
+	buckets    chart.Buckets
+	requests   []int
 	// effects has the counts of each effect, under the first policy that caused it.
 	effects [replay.Effects]map[string][]int
 
@@ -32,7 +35,13 @@ type plotter struct {
 	// drawn are the users with a curve, and owners those of their open jobs.
 	drawn  map[string]bool
 	owners map[string]string
-	step   int
+	// step and infraction are how far the replay has come.
+	step, infraction int
+}
+
+type drawing struct {
+	*quota
+	users []*peak
 }
 
 type curveID struct {
@@ -41,16 +50,19 @@ type curveID struct {
 }
 
 func newPlotter(s *survey, summary *replay.Summary) *plotter {
-	p := &plotter{from: s.from, to: s.to, curves: map[curveID][]chart.Point{}, drawn: map[string]bool{}, owners: map[string]string{}}
+	p := &plotter{survey: s, curves: map[curveID][]chart.Point{}, drawn: map[string]bool{}, owners: map[string]string{}}
 	p.gauge = newGauge(p.take)
 	if s.from == xspl.Never {
 		return p
 	}
 	p.buckets = chart.Divide(s.from.UTC(), s.to.UTC(), maxBars)
 	p.requests = make([]int, p.buckets.Len())
-	quotas := s.usedQuotas(summary)
-	for _, q := range quotas[:min(len(quotas), maxQuotas)] {
-		for _, peak := range q.nearest(maxCurves, summary.Policy(q.id.policy).Users) {
+	quotas, more := head(s.usedQuotas(summary), maxQuotas)
+	p.moreQuotas = more
+	for _, q := range quotas {
+		users := q.nearest(maxCurves, s.hits[q.id.ruleID])
+		p.quotas = append(p.quotas, drawing{q, users})
+		for _, peak := range users {
 			points := make([]chart.Point, steps)
 			for i := range points {
 				points[i] = chart.Point{Time: p.startOf(i).UTC(), Value: math.NaN(), Limit: math.NaN()}
@@ -62,15 +74,31 @@ func newPlotter(s *survey, summary *replay.Summary) *plotter {
 }
 
 func (p *plotter) startOf(step int) xspl.Time {
-	return p.from + xspl.Time(uint64(p.to-p.from)/steps*uint64(step))
+	return p.survey.from + xspl.Time(uint64(p.survey.to-p.survey.from)/steps*uint64(step))
 }
 
 // Approach reads the quotas at the end of each step that ends
 // before t, so that a curve falls while its user is idle.
 func (p *plotter) Approach(s *simulation.Simulation, t xspl.Time) {
 	for ; p.step < steps-1 && p.startOf(p.step+1) < t; p.step++ {
+		p.readInfractions(s, p.startOf(p.step+1))
 		runTo(s, p.startOf(p.step+1))
-		p.gauge.readAll(s)
+		p.readDrawn(s)
+	}
+	p.readInfractions(s, t)
+}
+
+// readInfractions reads quotas just ahead of the infractions that are due by t.
+func (p *plotter) readInfractions(s *simulation.Simulation, t xspl.Time) {
+	for due := p.survey.infractions; p.infraction < len(due) && due[p.infraction].time <= t; p.infraction++ {
+		runTo(s, due[p.infraction].time)
+		p.gauge.read(s, due[p.infraction].user)
+	}
+}
+
+func (p *plotter) readDrawn(s *simulation.Simulation) {
+	for user := range p.drawn {
+		p.gauge.read(s, user)
 	}
 }
 
@@ -89,9 +117,7 @@ func (p *plotter) Found(f *simulation.Finding) {
 		}
 		byPolicy[policy][bucket]++
 	})
-	if p.drawn[f.Event.User()] {
-		p.gauge.found(f)
-	}
+	p.gauge.found(f)
 }
 
 func (p *plotter) Fed(s *simulation.Simulation, e xspl.Event) {
@@ -100,22 +126,22 @@ func (p *plotter) Fed(s *simulation.Simulation, e xspl.Event) {
 		user = e.User()
 	}
 	if p.drawn[user] {
-		if p.gauge.touch(user); e.Action() == xspl.SubmitJob && e.Job() != "" {
+		if p.gauge.read(s, user); e.Action() == xspl.SubmitJob && e.Job() != "" {
 			p.owners[e.Job()] = user
 		} else if replay.EndsJob(e) {
 			delete(p.owners, e.Job())
 		}
 	}
-	p.gauge.readStale(s)
 }
 
 func (p *plotter) End(s *simulation.Simulation) {
-	runTo(s, p.to)
-	p.gauge.readAll(s)
+	runTo(s, p.survey.to)
+	p.readDrawn(s)
 }
 
 // take keeps the highest reading of the present step, so that a short peak shows.
 func (p *plotter) take(user string, id quotaID, q pdp.Quota) {
+	p.survey.take(user, id, q)
 	if points := p.curves[curveID{id, user}]; points != nil {
 		point, r := &points[p.step], readingOf(q)
 		if math.IsNaN(point.Value) || r.above(reading{point.Value, point.Limit}) {
@@ -124,10 +150,9 @@ func (p *plotter) take(user string, id quotaID, q pdp.Quota) {
 	}
 }
 
-// runTo runs the timers up to t, and brings the clock there even if none is due:
+// runTo runs the timers due before t, and brings the clock to t even if none is:
 // an event that is rejected for a field's type moves the clock and nothing else.
 func runTo(s *simulation.Simulation, t xspl.Time) {
-	s.RunUntil(t)
 	tick := xspl.NewEvent(xspl.SubmitJob, xspl.FieldCPUs.Is(xspl.Bool(false)))
 	tick.Time = t
 	_ = s.Feed(tick)

@@ -18,14 +18,26 @@ type survey struct {
 	ledger   *ledger
 	gauge    *gauge
 	quotas   map[quotaID]*quota
+	hits     map[ruleID]map[string]hits
+	// infractions are when to read a user's quotas in the second replay. A
+	// simulation cannot be asked in the middle of one, and after it the usage may be gone.
+	infractions []moment
 }
+
+type moment struct {
+	time xspl.Time
+	user string
+}
+
+// hits counts a rule's effects on a user, and those among them on a running job.
+type hits struct{ all, running int }
 
 // quota has each user's highest reading.
 type quota struct {
 	id    quotaID
 	first pdp.Quota
 	peaks map[string]*peak
-	// used is false for what only a named job has, such as its own run time.
+	// used is false if nobody used any, as with what only a named job has, such as its run time.
 	used bool
 }
 
@@ -37,7 +49,7 @@ type peak struct {
 }
 
 func newSurvey() *survey {
-	s := &survey{from: xspl.Never, ledger: newLedger(), quotas: map[quotaID]*quota{}}
+	s := &survey{from: xspl.Never, ledger: newLedger(), quotas: map[quotaID]*quota{}, hits: map[ruleID]map[string]hits{}}
 	s.gauge = newGauge(s.take)
 	return s
 }
@@ -47,17 +59,38 @@ func (s *survey) Approach(_ *simulation.Simulation, t xspl.Time) { s.from, s.to 
 func (s *survey) Found(f *simulation.Finding) {
 	s.ledger.found(f)
 	s.gauge.found(f)
+	user, running := f.Event.User(), f.Kind != simulation.Decision
+	replay.EachEffect(f, func(_ replay.Effect, reasons []xspl.Reason) {
+		if running {
+			s.infractions = append(s.infractions, moment{f.Time, user})
+		}
+		for i, reason := range reasons {
+			rule := ruleID{reason.Policy, reason.Rule}
+			if i > 0 && rule == (ruleID{reasons[i-1].Policy, reasons[i-1].Rule}) {
+				continue
+			}
+			if s.hits[rule] == nil {
+				s.hits[rule] = map[string]hits{}
+			}
+			h := s.hits[rule][user]
+			if h.all++; running {
+				h.running++
+			}
+			s.hits[rule][user] = h
+		}
+	})
 }
 
 func (s *survey) Fed(sim *simulation.Simulation, e xspl.Event) {
-	s.gauge.touch(s.ledger.fed(e))
-	s.gauge.readStale(sim)
+	s.gauge.read(sim, s.ledger.fed(e))
 }
 
 func (s *survey) End(sim *simulation.Simulation) {
 	s.ledger.close(s.to)
 	runTo(sim, s.to)
-	s.gauge.readAll(sim)
+	for user := range s.gauge.latest {
+		s.gauge.read(sim, user)
+	}
 }
 
 func (s *survey) take(user string, id quotaID, standing pdp.Quota) {
@@ -86,15 +119,15 @@ func (s *survey) usedQuotas(summary *replay.Summary) []*quota {
 	return quotas
 }
 
-// nearest returns at most n users: those at the limit by how often the policy
+// nearest returns at most n users: those at the limit by how often the rule
 // hit them, since a quota that is enforced leaves them all near 100%, and then
 // the others by how near they came.
-func (q *quota) nearest(n int, hits map[string]int) []*peak {
+func (q *quota) nearest(n int, byUser map[string]hits) []*peak {
 	rank := func(p *peak) int {
-		if !p.exceeded {
+		if !p.exceeded && byUser[p.user].running == 0 {
 			return -1
 		}
-		return hits[p.user]
+		return byUser[p.user].all
 	}
 	peaks := slices.SortedFunc(maps.Values(q.peaks), func(a, b *peak) int {
 		return cmp.Or(cmp.Compare(rank(b), rank(a)), cmp.Compare(b.share(), a.share()), cmp.Compare(a.user, b.user))
