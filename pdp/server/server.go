@@ -9,7 +9,6 @@ import (
 	"math"
 	"os"
 	"os/signal"
-	"path/filepath"
 	"syscall"
 
 	"github.com/hashicorp/go-hclog"
@@ -18,6 +17,7 @@ import (
 
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/engine"
+	"github.com/heimdall-pdp/heimdall/pdp/internal/store"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/wire"
 )
 
@@ -37,7 +37,7 @@ func Serve(ctx context.Context, data string, settings pdp.Settings, log *slog.Lo
 		stop()
 	}()
 
-	e, err := engine.Open(ctx, filepath.Join(data, "store"), settings, log)
+	e, err := engine.Open(ctx, store.Dir(data), settings, log)
 	if err != nil {
 		return err
 	}

@@ -148,16 +148,19 @@ func (b *body) inherit(n int) {
 	maps.Copy(names, l.parameters)
 }
 
-// checkUnused leaves out the definitions that have been replaced.
+// checkUnused leaves out the definitions that have been replaced. What a pattern
+// does not use may be a text for another policy's MESSAGE.
 func (b *body) checkUnused() {
 	for _, l := range b.layers {
 		for _, d := range l.scope.all {
-			if l.written == b.written || l.scope.definitions[d.Name.Text] == d && !l.file.inLibrary {
-				d.checkIfUnused()
+			if l.written == b.written && !b.Pattern {
+				d.checkIfUnused(stringsOnly)
+			} else if l.scope.definitions[d.Name.Text] == d && !l.file.inLibrary {
+				d.checkIfUnused(asSpoken)
 			}
 		}
 		for _, parameter := range l.Parameters {
-			l.parameters[parameter.Name.Text].checkIfUnused()
+			l.parameters[parameter.Name.Text].checkIfUnused(asSpoken)
 		}
 	}
 }

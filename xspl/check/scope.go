@@ -122,13 +122,13 @@ func (x context) names(yield func(string) bool) {
 // checkUnused reports the faults of the definitions that nothing uses.
 func (s *scope) checkUnused() {
 	for _, d := range s.all {
-		d.checkIfUnused()
+		d.checkIfUnused(stringsOnly)
 	}
 }
 
-func (d *definition) checkIfUnused() {
+func (d *definition) checkIfUnused(joins joining) {
 	if len(d.meaning) == 0 {
-		d.meaningAs(reading{})
+		d.meaningAs(reading{joins: joins})
 	}
 }
 

@@ -111,8 +111,13 @@ func follows(e *policy.Expr, i int) effect {
 
 // takesIn reports whether an aggregate may take in the job's own event of an action.
 func (s *selfCount) takesIn(e *policy.Expr, action xspl.Value) bool {
-	return (e.Each == nil || !s.lacks(e.Each, action)) &&
+	return (e.Each == nil || !s.lacks(e.Each, action)) && !slices.ContainsFunc(e.Set.Terms, asksForOwnJob) &&
 		!slices.ContainsFunc(e.Set.Terms, func(term *policy.Expr) bool { return s.holds(term, action) == no })
+}
+
+// asksForOwnJob recognises .job = ce.job, by which the job means to count itself.
+func asksForOwnJob(term *policy.Expr) bool {
+	return term.Op == policy.Equal && sameField(term.Args[0], term.Args[1]) && term.Args[0].Resolved().Field == xspl.FieldJob
 }
 
 // verdict is the truth of a condition, as far as the checker can tell.

@@ -1,6 +1,7 @@
 package eval
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/url"
@@ -34,7 +35,8 @@ func (s *Scope) URL(action policy.Action) (string, error) {
 	return address.String(), nil
 }
 
-// Mail returns a Mail's recipients, with commas between, and its text.
+// Mail returns a Mail's recipients, with commas between, and its text. With an
+// error it still returns the recipients that it could work out.
 func (s *Scope) Mail(action policy.Action) (to, text string, err error) {
 	v, err := s.Value(action.To)
 	if err != nil {
@@ -45,22 +47,25 @@ func (s *Scope) Mail(action policy.Action) (to, text string, err error) {
 		recipients = slices.Collect(v.Elements())
 	}
 	var addresses []string
+	var unusable error
 	for _, recipient := range recipients {
 		switch address := recipient.Text(); {
 		case recipient.Absent():
-			return "", "", fail(action.To, ErrAbsent)
+			unusable = fail(action.To, ErrAbsent)
 		case address == "", action.To.Uses != 0 && strings.Contains(address, ","):
 			// A user's name must not bring recipients of its own.
-			return "", "", fail(action.To, fmt.Errorf("%s is not one address", human(recipient, policy.Plain)))
+			unusable = fail(action.To, fmt.Errorf("%s is not one address", human(recipient, policy.Plain)))
 		default:
 			addresses = append(addresses, address)
 		}
 	}
 	if len(addresses) == 0 {
-		return "", "", fail(action.To, errors.New("the mail has no recipient"))
+		return "", "", cmp.Or(unusable, fail(action.To, errors.New("the mail has no recipient")))
 	}
-	v, err = s.Value(action.Text)
-	return strings.Join(addresses, ", "), v.Text(), err
+	if v, err = s.Value(action.Text); err != nil {
+		return "", "", err
+	}
+	return strings.Join(addresses, ", "), v.Text(), unusable
 }
 
 // Fact returns the event that an Emit records.

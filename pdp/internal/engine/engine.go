@@ -194,10 +194,23 @@ type journal struct {
 func (j journal) Append(r *monitor.Record) {
 	switch j.Store.Append(r); {
 	case r.Infraction != nil:
-		j.log.Info("infraction", describe(r.Infraction.Event, xspl.Deny, r.Infraction.Reasons)...)
+		j.log.Info(title(r.Infraction), describe(r.Infraction.Event, xspl.Deny, r.Infraction.Reasons)...)
+	case r.Recorded != nil && len(r.Recorded.Answer.Shadow) > 0:
+		j.log.Info("shadow refusal", describe(r.Recorded.Event, xspl.Deny, r.Recorded.Answer.Shadow)...)
 	case r.Trouble != nil:
 		j.log.Warn("a policy failed, and stops nothing", describe(r.Trouble.Event, xspl.Indeterminate, r.Trouble.Reasons)...)
 	}
+}
+
+func title(r *monitor.Infraction) string {
+	title := "infraction"
+	if r.Warning {
+		title = "warning"
+	}
+	if r.Shadow {
+		return "shadow " + title
+	}
+	return title
 }
 
 func describe(e xspl.Event, decision xspl.Decision, reasons []xspl.Reason) []any {

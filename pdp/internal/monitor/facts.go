@@ -1,6 +1,9 @@
 package monitor
 
 import (
+	"maps"
+	"slices"
+
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/xspl"
 )
@@ -94,6 +97,14 @@ func (m *Monitor) conclude(j *job, e xspl.Event, fingerprint uint64) {
 // concludeAs ends a job on the engine's own account.
 func (m *Monitor) concludeAs(j *job, outcome xspl.Outcome) {
 	m.conclude(j, xspl.NewEvent(xspl.JobConcluded, xspl.FieldJob.Text(j.submission.Job()), xspl.FieldOutcome.Is(outcome.Value())), 0)
+}
+
+// ExpireAll concludes every open job, oldest first, and calls after between them.
+func (m *Monitor) ExpireAll(after func()) {
+	for _, j := range slices.SortedFunc(maps.Values(m.open), bySubmission) {
+		m.concludeAs(j, xspl.Expired)
+		after()
+	}
 }
 
 // runtime goes by the scheduler's clock where the end has a time of its own, so

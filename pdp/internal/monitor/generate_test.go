@@ -52,13 +52,19 @@ var grammar = map[string][]string{
 		"(ce.time - .time)", "(ce.time - .time)", "(.time - (ce.time - $w))", "$m * (ce.time - .time)", "(ce.time - .time) * 0.333333333333",
 		"MIN($m, .time - (ce.time - $w))", "(ce.time - MAX(.time, ce.time - $w))", "MAX($m, $u)", "MIN($u, $u)", "($u + $u)", "($u - $m)",
 		"($u / 7)", "($u / $m)", "IF($W, $m, $u)", "(($u * $m) ?? $u)", "-$u", "(2 * $u)", "$u * $u",
+		"MIN($m, .time - $C)", "$m * (ce.time - MAX(.time, $C))", "$H", "$H * $u",
 	},
 	"u": {"(ce.time - .time)", "(.time + $w - ce.time)", ".cpus * (ce.time - .time)", "((ce.time - .time) / 3)", "$m"},
 	// Windows.
 	"W": {
 		"ce.time - .time < $w", "ce.time - .time $o $w", ".time $o ce.time - $w", ".time + $w $o ce.time", "NOT (ce.time - .time $o $w)",
 		"(ce.time - .time) / 1 MINUTE $o 0.5", ".time + .requestedTime $o ce.time", ".time = ce.time", "ce.time - .time != $w", "$u $o $u",
+		".time $o $C", "NOT (.time - $m $o $C)", `START_OF("day", .time, $Z) = START_OF("day", ce.time, $Z)`, "$H $o 4", "HOUR_OF(.time, $Z) = $H", "(.time $o $C OR $m > 2)",
 	},
+	// The calendar. A trial begins a minute before midnight in the first zone.
+	"Z": {`"America/Los_Angeles"`, `"America/Los_Angeles"`, `"America/Los_Angeles"`, `"UTC"`, `IF(ce.n > 1, "UTC", ce.user)`},
+	"C": {`START_OF("day", ce.time, $Z)`, `START_OF("day", ce.time - $w, $Z)`, `START_OF("week", ce.time + 3 DAY, $Z)`, `START_OF("day", MAX(.time + $w, ce.time), $Z)`, `START_OF("day", ce.time + $m, $Z)`},
+	"H": {"HOUR_OF(ce.time, $Z)", "WEEKDAY(ce.time + $w, $Z)", "HOUR_OF(.time + (ce.time - .time) * 2, $Z)"},
 	// Terms that group.
 	"k": {
 		".user = ce.user", ".user = ce.user", "ce.group = .group", ".user != ce.user", ".job != ce.job", ".group != ce.group", ".user IN ce.l",

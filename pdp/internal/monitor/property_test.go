@@ -51,6 +51,7 @@ func TestCompiledEqualsPlain(t *testing.T) {
 		settings.TicketTimeout = 20 * time.Second
 		settings.Combine = oneOf(x.g, pdp.AllowOverrides, pdp.AllowOverrides, pdp.FirstApplicable, pdp.DenyOverrides)
 		x.rig = newRig(t, settings, x.observe)
+		x.now = epoch.Add(-time.Minute)
 		x.notef("-seed=%d -seeds=1", seed)
 		x.run()
 	}

@@ -26,6 +26,7 @@ func (m *Monitor) reevaluate(i *instance) {
 		}
 	case decision == xspl.Allow && i.acted, !i.troubled && i.warned != xspl.Untimed:
 		m.commit(Record{Rearm: &Rearm{Instance: i.id, Forgiven: true}})
+		m.schedule(i) // its grace has no end now
 	case i.troubled && !troubled:
 		m.commit(Record{Trouble: &Trouble{i.id, i.event, scope.Explain(p, decision)}})
 	}
@@ -92,9 +93,11 @@ func (m *Monitor) order(r *Infraction, i *instance, scope *eval.Scope, actions [
 				fact, err = m.factOf(action, scope)
 			}
 		}
-		switch {
-		case err != nil:
+		if err != nil {
 			m.trouble(i.watch.policy, r.tag(), i.event, err)
+		}
+		switch {
+		case err != nil && order.To == "":
 			continue
 		case r.Shadow:
 		case action.Kind == policy.Emit:

@@ -185,6 +185,9 @@ func (s *story) send(line string) {
 		s.say("ignored: %s", answer.Ignored)
 	case !s.deployment.program.Schema.Lookup(e.Action()).Fact:
 		s.say("%s %v", map[bool]string{true: "permitted", false: "refused"}[answer.Permitted], answer)
+		for _, reason := range answer.Shadow {
+			s.say("shadow %v", reason)
+		}
 	}
 }
 
@@ -201,9 +204,10 @@ func (s *story) observe(r *Record) {
 		slices.Sort(fields)
 		s.say("%s", strings.Join(append([]string{fmt.Sprint("#", r.Recorded.Event.Seq), r.Recorded.Event.Action()}, fields...), " "))
 	case r.Infraction != nil:
-		s.say("%v infraction %s: %v", at, r.Infraction.Event.Job(), r.Infraction.Reasons[0])
+		kind := map[bool]string{true: "shadow "}[r.Infraction.Shadow] + map[bool]string{true: "warning", false: "infraction"}[r.Infraction.Warning]
+		s.say("%v %s %s: %v", at, kind, r.Infraction.Event.Job(), r.Infraction.Reasons[0])
 		for _, order := range r.Infraction.Orders {
-			s.say("%s", strings.TrimSpace(fmt.Sprintf("action %d %s %s", order.ID, order.Kind, order.URL)))
+			s.say("%s", strings.TrimSpace(fmt.Sprintf("action %d %s %s%s %s", order.ID, order.Kind, order.URL, order.To, order.Text)))
 		}
 	case r.Trouble != nil:
 		s.say("%v trouble: %v", at, r.Trouble.Reasons[0])

@@ -13,6 +13,7 @@ import (
 	"log/slog"
 	"math"
 	"os"
+	"path/filepath"
 	"strconv"
 	"strings"
 	"time"
@@ -51,6 +52,9 @@ type Store struct {
 }
 
 func recordKey(n uint64) []byte { return binary.BigEndian.AppendUint64([]byte{keyRecord}, n) }
+
+// Dir returns the folder of the store in a server's data folder.
+func Dir(data string) string { return filepath.Join(data, "store") }
 
 // Open opens the store in dir, or makes it.
 func Open(ctx context.Context, dir string, log *slog.Logger) (*Store, error) {
