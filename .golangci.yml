@@ -83,6 +83,7 @@ linters:
             - github.com/heimdall-pdp/heimdall/pdp$
             - github.com/heimdall-pdp/heimdall/pdp/plugin
             - github.com/heimdall-pdp/heimdall/adapters$
+            - github.com/heimdall-pdp/heimdall/adapters/plugin
             - github.com/heimdall-pdp/heimdall/xspl
             - github.com/heimdall-pdp/heimdall/soap
             - github.com/heimdall-pdp/heimdall/wsdl

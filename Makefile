@@ -46,4 +46,5 @@ generate:
 	go generate ./wsdl
 	GOBIN=$(BIN) go install google.golang.org/protobuf/cmd/protoc-gen-go@v1.36.12
 	GOBIN=$(BIN) go install google.golang.org/grpc/cmd/protoc-gen-go-grpc@v1.6.2
-	PATH="$(BIN):$$PATH" protoc --go_out=paths=source_relative:. --go-grpc_out=paths=source_relative:. pdp/internal/pb/*.proto
+	PATH="$(BIN):$$PATH" protoc --go_out=paths=source_relative:. --go-grpc_out=paths=source_relative:. pdp/internal/pb/*.proto \
+		adapters/plugin/internal/pb/*.proto
