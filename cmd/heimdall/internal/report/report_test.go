@@ -53,7 +53,8 @@ var tags = regexp.MustCompile(`(<[^>]*>|\s)+`)
 
 func wantText(t *testing.T, page string, wanted ...string) {
 	t.Helper()
-	text := tags.ReplaceAllString(page[strings.Index(page, "<main>"):], " ")
+	_, main, _ := strings.Cut(page, "<main>")
+	text := tags.ReplaceAllString(main, " ")
 	for _, want := range wanted {
 		if !strings.Contains(text, want) {
 			t.Errorf("%q is not in: %s", want, text)
