@@ -8,12 +8,14 @@ import (
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pdp/simulation"
 	"github.com/heimdall-pdp/heimdall/xspl"
+	"github.com/heimdall-pdp/heimdall/xspl/typed"
 )
 
 // mostShown bounds the happenings that one failure, or one check, lists.
 const mostShown = 10
 
 func (p *play) verify(x *expectation) {
+	p.checkPolicyNames(x)
 	switch {
 	case x.subject == message:
 		p.verifyMessage(x)
@@ -25,6 +27,29 @@ func (p *play) verify(x *expectation) {
 		}
 	default:
 		p.verifyHappening(x)
+	}
+}
+
+// checkPolicyNames keeps a misspelt name from making expect no hold for ever.
+func (p *play) checkPolicyNames(x *expectation) {
+	var known []string
+	for _, pol := range p.program.Policies {
+		known = append(known, pol.Name)
+	}
+	named := slices.Clone(x.by)
+	for _, key := range x.keys {
+		if key.Field == "policy" {
+			named = append(named, typed.Unquote(key.Value))
+		}
+	}
+	for _, name := range named {
+		switch {
+		case slices.Contains(known, name):
+		case x.no:
+			p.fail(p.line, unknown("policy", name, known).Error())
+		default:
+			p.warn(p.line, unknown("policy", name, known).Error())
+		}
 	}
 }
 
