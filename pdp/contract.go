@@ -62,6 +62,9 @@ type Input struct {
 	AdmitOnError bool
 	// Explain asks for the reasons of a permitted request too.
 	Explain bool
+	// Position, unless empty, is how far the source has read. It is saved in one
+	// step with the event, or alone if the input has no event.
+	Position string
 }
 
 // Answer is the answer to an event. A fact's is NOT_APPLY, and permitted.
@@ -189,6 +192,8 @@ type Jobs struct {
 	Outage xspl.Time
 	// Since is the last time before that at which the PDP is known to have listened.
 	Since xspl.Time
+	// Position is the last that the source has saved.
+	Position string
 }
 
 // Job is a job that has been admitted and has not concluded.

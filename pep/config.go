@@ -29,6 +29,8 @@ type Config struct {
 	DecisionTimeout time.Duration
 	// Callers may call, beside the holder of admin.token.
 	Callers []Caller
+	// Adapters are started and supervised. They need a PollInterval.
+	Adapters []Adapter
 
 	// Certificate and Key are the PEM files of the service's credential, which
 	// are read again when they change. Key may be left out if Certificate holds it.
@@ -48,7 +50,7 @@ type Config struct {
 
 	// PublicURL is where containers reach this server with their notifications.
 	PublicURL *url.URL
-	// PollInterval is how often a container that reconciles is asked about its open jobs.
+	// PollInterval is how often an adapter, or a container that reconciles, is asked about its open jobs.
 	PollInterval time.Duration
 	// Attributes maps the ids of XACML's and AuthZEN's attributes to fields,
 	// over the default mapping.

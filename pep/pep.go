@@ -10,6 +10,7 @@ import (
 	"io"
 	"log/slog"
 	"net"
+	"slices"
 	"sync"
 	"syscall"
 	"time"
@@ -21,6 +22,7 @@ import (
 	"github.com/heimdall-pdp/heimdall/pep/internal/executor"
 	"github.com/heimdall-pdp/heimdall/pep/internal/gt4"
 	"github.com/heimdall-pdp/heimdall/pep/internal/host"
+	"github.com/heimdall-pdp/heimdall/pep/internal/supervisor"
 )
 
 // startPatience is how long connections wait for the start to finish. If it
@@ -65,10 +67,15 @@ func run(ctx context.Context, config Config, listener net.Listener, launch host.
 	if err != nil {
 		return err
 	}
+	supervisors, err := newSupervisors(config, security, engine, log)
+	if err != nil {
+		return err
+	}
 	adapter := newAdapter(config, security, engine, log)
 	routes := bridge.New(bridge.Config{
 		PDP: engine, Gate: security.gate, Credential: security.credential, Adapter: adapter, Attributes: mapping,
 		FolderProblem: policies.Problem, Timeout: config.DecisionTimeout, Log: log,
+		AdapterHealth: func() []supervisor.Health { return healthOf(config, supervisors) },
 	})
 	if config.TLS {
 		listener = tls.NewListener(listener, security.tlsConfig())
@@ -88,6 +95,7 @@ func run(ctx context.Context, config Config, listener net.Listener, launch host.
 	}
 
 	planner := executor.NewPlanner(security.callers.All(), adapter, mailer)
+	planner.Adapters = supervisors
 	defer planner.Close()
 	var workers sync.WaitGroup
 	defer workers.Wait()
@@ -95,6 +103,9 @@ func run(ctx context.Context, config Config, listener net.Listener, launch host.
 	defer stopWork()
 	workers.Go(func() { policies.Watch(working, config.Reload) })
 	workers.Go(func() { adapter.Run(working) })
+	for _, s := range supervisors {
+		workers.Go(func() { s.Run(working) })
+	}
 	workers.Go(func() { executor.Run(working, engine, planner.Plan, log) })
 
 	routes.Open()
@@ -125,7 +136,7 @@ func newAdapter(config Config, s *security, engine *host.Host, log *slog.Logger)
 				Name: c.Name, URL: c.Container, DN: c.DN, Version: c.Version,
 				Subscribe: c.Subscribe, Reconcile: c.Reconcile, ProxyDir: c.ProxyDir,
 			})
-		} else if c.Role.Records() {
+		} else if c.Role.Records() && !slices.ContainsFunc(config.Adapters, func(a Adapter) bool { return a.Name == c.Name }) {
 			relays = append(relays, c.Name)
 		}
 	}

@@ -66,6 +66,11 @@ func register(config Config) (*caller.Registry, error) {
 			return nil, fmt.Errorf("caller %q: %w", c.Name, err)
 		}
 	}
+	for _, a := range config.Adapters {
+		if err := registry.AddAdapter(a.Name); err != nil {
+			return nil, fmt.Errorf("adapter %q: %w", a.Name, err)
+		}
+	}
 	return registry, nil
 }
 

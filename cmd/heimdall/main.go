@@ -54,7 +54,7 @@ func main() {
 	}
 	root.SetVersionTemplate("{{.Version}}\n")
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error { return usageError(cmd, err.Error()) })
-	root.AddCommand(demoCommand(), initCommand(), checkCommand(), testCommand(), patternsCommand(), fmtCommand(), replayCommand(), explainCommand(), usageCommand(), convertCommand(), importCommand(), serveCommand(), mockGRAMCommand(), versionCommand(), pdpCommand())
+	root.AddCommand(demoCommand(), initCommand(), checkCommand(), testCommand(), patternsCommand(), fmtCommand(), replayCommand(), explainCommand(), usageCommand(), convertCommand(), importCommand(), serveCommand(), adapterCommand(), mockGRAMCommand(), versionCommand(), pdpCommand())
 	if err := root.ExecuteContext(context.Background()); err != nil {
 		if !errors.Is(err, errReported) {
 			fmt.Fprintln(os.Stderr, "heimdall:", err)

@@ -167,7 +167,7 @@ func (c *Client) Status(ctx context.Context) (pdp.Status, error) {
 // Jobs returns a source's open jobs.
 func (c *Client) Jobs(ctx context.Context, source string) (pdp.Jobs, error) {
 	reply, err := c.rpc.GetJobs(ctx, &pb.Source{Name: wire.Text(source)})
-	jobs := pdp.Jobs{Outage: xspl.Time(reply.GetOutage()), Since: xspl.Time(reply.GetSince())}
+	jobs := pdp.Jobs{Outage: xspl.Time(reply.GetOutage()), Since: xspl.Time(reply.GetSince()), Position: string(reply.GetPosition())}
 	for _, job := range reply.GetOpen() {
 		submission, err := wire.ToEvent(job.GetSubmission())
 		if err != nil {
@@ -183,6 +183,13 @@ func (c *Client) Jobs(ctx context.Context, source string) (pdp.Jobs, error) {
 // been another outage since.
 func (c *Client) Reconciled(ctx context.Context, source string, outage xspl.Time) error {
 	_, err := c.rpc.Reconciled(ctx, &pb.Source{Name: wire.Text(source), Outage: int64(outage)})
+	return callError(err)
+}
+
+// Doubt says that a reconciling source may be missing the ends of its jobs. Until
+// it has reconciled, they are not re-evaluated and their users' jobs not stopped.
+func (c *Client) Doubt(ctx context.Context, source string) error {
+	_, err := c.rpc.Doubt(ctx, &pb.Source{Name: wire.Text(source)})
 	return callError(err)
 }
 

@@ -100,11 +100,15 @@ func (s *service) GetStatus(context.Context, *pb.Empty) (*pb.Status, error) {
 
 func (s *service) GetJobs(_ context.Context, source *pb.Source) (*pb.OpenJobs, error) {
 	jobs, err := s.engine.Jobs(source.GetName())
-	return &pb.OpenJobs{Outage: int64(jobs.Outage), Since: int64(jobs.Since), Open: wire.Map(jobs.Open, func(j pdp.Job) *pb.OpenJob {
+	return &pb.OpenJobs{Outage: int64(jobs.Outage), Since: int64(jobs.Since), Position: []byte(jobs.Position), Open: wire.Map(jobs.Open, func(j pdp.Job) *pb.OpenJob {
 		return &pb.OpenJob{Submission: wire.FromEvent(j.Submission), Started: j.Started, Ticket: j.Ticket}
 	})}, rpcError(err)
 }
 
 func (s *service) Reconciled(_ context.Context, source *pb.Source) (*pb.Empty, error) {
 	return &pb.Empty{}, rpcError(s.engine.Reconciled(source.GetName(), xspl.Time(source.GetOutage())))
+}
+
+func (s *service) Doubt(_ context.Context, source *pb.Source) (*pb.Empty, error) {
+	return &pb.Empty{}, rpcError(s.engine.Doubt(source.GetName()))
 }

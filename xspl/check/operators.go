@@ -2,6 +2,7 @@ package check
 
 import (
 	"iter"
+	"slices"
 
 	"github.com/heimdall-pdp/heimdall/xspl"
 	"github.com/heimdall-pdp/heimdall/xspl/internal/syntax"
@@ -19,7 +20,12 @@ func (c *fileChecker) binary(x context, n *syntax.Binary, at policy.Source) *pol
 	var e *policy.Expr
 	switch op := operators[n.Op]; op {
 	case policy.And, policy.Or:
-		return c.connect(op, at, c.condition(x, n.X), c.condition(x, n.Y))
+		a, before := c.condition(x, n.X), len(c.diagnostics)
+		b := c.condition(x, n.Y)
+		if a != nil && isConstant(a, op == policy.Or) { // what is never reached needs no warning
+			c.diagnostics = append(c.diagnostics[:before], slices.DeleteFunc(c.diagnostics[before:], func(d Diagnostic) bool { return d.Warning })...)
+		}
+		return c.connect(op, at, a, b)
 	case policy.InList:
 		e = c.membership(at, c.value(x, n.X), c.operand(x, n.Y, "name"))
 	default:

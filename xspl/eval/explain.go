@@ -137,6 +137,13 @@ func (s *Scope) explain(e *policy.Expr, want, is bool) string {
 	switch r := e.Resolved(); {
 	case r.Op == policy.Not:
 		return s.explain(r.Args[0], !want, !is)
+	case r.Op == policy.Truth && r.Args[0].Resolved().Op == policy.If:
+		return s.explain(r.Args[0], want, is)
+	case r.Op == policy.If:
+		if holds, _ := s.Holds(r.Args[0]); holds {
+			return s.explain(r.Args[1], want, is)
+		}
+		return s.explain(r.Args[2], want, is)
 	case r.Op == policy.And || r.Op == policy.Or:
 		return s.explainChain(r, want, is)
 	case r.Op.Ordering() || r.Op == policy.Equal || r.Op == policy.InList || r.Op == policy.Matches || r.Op == policy.InSet:

@@ -157,6 +157,11 @@ func (e *Engine) Reconciled(source string, outage xspl.Time) error {
 	return e.durably(func(now xspl.Time) { e.monitor.Reconciled(now, source, outage) })
 }
 
+// Doubt has a source's re-evaluations wait until it has reconciled.
+func (e *Engine) Doubt(source string) error {
+	return e.durably(func(xspl.Time) { e.monitor.Doubt(source) })
+}
+
 // Outbox delivers the pending actions, and then each new one, until it fails
 // or ctx ends. The timers start with its first call: until the host is ready
 // to act it takes no events either, so the outage is not over.

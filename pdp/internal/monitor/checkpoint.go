@@ -36,6 +36,9 @@ func (m *Monitor) Checkpoint() *pb.Checkpoint {
 		}
 		c.Instances = append(c.Instances, saved)
 	}
+	for _, source := range slices.Sorted(maps.Keys(m.positions)) {
+		c.Marks = append(c.Marks, fromMark(Mark{source, m.positions[source]}))
+	}
 	return c
 }
 
@@ -51,6 +54,9 @@ func (m *Monitor) Restore(c *pb.Checkpoint) error {
 	m.deployment = NewDeployment(m.files, program, m.settings)
 	if err := m.deployment.index.Restore(c.GetHistory()); err != nil {
 		return err
+	}
+	for _, mark := range c.GetMarks() {
+		m.positions[mark.GetSource()] = string(mark.GetPosition())
 	}
 	var d decoder
 	for _, saved := range c.GetJobs() {

@@ -30,6 +30,8 @@ func (r *Record) MarshalBinary() ([]byte, error) {
 		saved.What = &pb.Record_Trouble{Trouble: &pb.Trouble{Instance: t.Instance, Event: wire.FromEvent(t.Event), Reasons: wire.Map(t.Reasons, wire.FromReason)}}
 	case r.Result != nil:
 		saved.What = &pb.Record_Result{Result: wire.FromResult(*r.Result)}
+	case r.Mark != nil:
+		saved.What = &pb.Record_Mark{Mark: fromMark(*r.Mark)}
 	case r.Deployed != nil:
 		d := r.Deployed
 		saved.What = &pb.Record_Deployed{Deployed: &pb.Deployed{
@@ -51,6 +53,10 @@ func fromRecorded(r *Recorded) *pb.Recorded {
 		saved.Withdrawn = wire.FromEvent(r.Withdrawn)
 	}
 	return saved
+}
+
+func fromMark(m Mark) *pb.Mark {
+	return &pb.Mark{Source: wire.Text(m.Source), Position: []byte(m.Position)}
 }
 
 func fromOrder(o Order) *pb.Order {
@@ -98,6 +104,8 @@ func (r *Record) UnmarshalBinary(b []byte) error {
 		r.Trouble = &Trouble{t.GetInstance(), d.event(t.GetEvent()), wire.Map(t.GetReasons(), wire.ToReason)}
 	case *pb.Record_Result:
 		r.Result = new(wire.ToResult(what.Result))
+	case *pb.Record_Mark:
+		r.Mark = &Mark{what.Mark.GetSource(), string(what.Mark.GetPosition())}
 	case *pb.Record_Deployed:
 		saved := what.Deployed
 		r.Deployed = &Deployed{wire.ToFiles(saved.GetFiles()), saved.GetReevaluated(), wire.Map(saved.GetRematched(), d.opening), saved.GetCloses()}

@@ -19,13 +19,24 @@ type arrival struct {
 }
 
 // Handle decides a request or records a fact. After an error nothing has changed.
-func (m *Monitor) Handle(now xspl.Time, in pdp.Input) (pdp.Answer, error) {
+func (m *Monitor) Handle(now xspl.Time, in pdp.Input) (answer pdp.Answer, err error) {
 	if m.deployment == nil {
 		return pdp.Answer{}, pdp.Errorf(pdp.ErrUnavailable, "no policies have been deployed yet")
 	}
-	m.now = max(m.now, now)
-	a := arrival{Input: in}
-	a.Event = stamp(in)
+	if m.now = max(m.now, now); in.Position != "" && in.Event == (xspl.Event{}) {
+		answer = factAnswer("")
+	} else {
+		answer, err = m.take(&in)
+	}
+	if in.Position != "" && err == nil && !in.DryRun && in.Position != m.positions[in.Source] {
+		m.commit(Record{Mark: &Mark{in.Source, in.Position}})
+	}
+	return answer, err
+}
+
+func (m *Monitor) take(in *pdp.Input) (pdp.Answer, error) {
+	a := arrival{Input: *in}
+	a.Event = stamp(*in)
 	declaration := m.deployment.program.Schema.Lookup(a.Event.Action())
 	if err := m.validate(a.Input, declaration); err != nil {
 		return pdp.Answer{}, pdp.Errorf(pdp.ErrInvalid, "%v", err)

@@ -26,6 +26,8 @@ type Monitor struct {
 
 	now    xspl.Time
 	events uint64
+	// positions are how far each source has read.
+	positions map[string]string
 
 	// files are the last deployed. While the journal is being read back, they
 	// may be ahead of deployment.
@@ -47,7 +49,7 @@ type Monitor struct {
 // New returns a monitor with no history and no policies.
 func New(settings pdp.Settings, journal Journal) *Monitor {
 	m := &Monitor{
-		settings: settings, journal: journal, unjournaled: map[string]bool{}, now: xspl.Untimed,
+		settings: settings, journal: journal, unjournaled: map[string]bool{}, now: xspl.Untimed, positions: map[string]string{},
 		jobs:      jobs{open: map[string]*job{}, tickets: map[owner][]*job{}},
 		instances: instances{byID: map[uint64]*instance{}, watches: map[string]*watch{}, held: map[string][]*instance{}},
 		outbox:    outbox{pending: map[uint64]*pdp.Action{}, doomed: map[string]int{}, turns: map[offender]*turn{}},
@@ -94,6 +96,8 @@ func (m *Monitor) Apply(r *Record) {
 		m.applyRearm(r.Rearm)
 	case r.Result != nil:
 		m.applyResult(r.Result)
+	case r.Mark != nil:
+		m.positions[r.Mark.Source] = r.Mark.Position
 	case r.Deployed != nil:
 		m.applyDeployed(r.Deployed)
 	}

@@ -22,12 +22,7 @@ func (m *Monitor) Resume(now xspl.Time) {
 	m.now = max(m.now, now)
 	m.resumed, m.unsure = m.now, map[string]map[string]bool{}
 	for _, j := range m.open {
-		if source := sourceOf(j.submission); !j.ticket {
-			if m.unsure[source] == nil {
-				m.unsure[source] = map[string]bool{}
-			}
-			m.unsure[source][j.submission.User()] = true
-		}
+		m.doubt(j)
 	}
 	m.reschedule()
 	m.expiries = timetracker.Queue[*job]{}
@@ -37,6 +32,32 @@ func (m *Monitor) Resume(now xspl.Time) {
 	}
 	for _, j := range slices.SortedFunc(slices.Values(tickets), bySubmission) {
 		m.scheduleExpiry(j)
+	}
+}
+
+func (m *Monitor) doubt(j *job) {
+	if source := sourceOf(j.submission); !j.ticket {
+		if m.unsure[source] == nil {
+			m.unsure[source] = map[string]bool{}
+		}
+		m.unsure[source][j.submission.User()] = true
+	}
+}
+
+// Doubt is an outage of one reconciling source, which lasts until it has reconciled.
+func (m *Monitor) Doubt(source string) {
+	if m.unsure == nil {
+		m.unsure = map[string]map[string]bool{}
+	}
+	for _, j := range m.open {
+		if sourceOf(j.submission) == source {
+			m.doubt(j)
+		}
+	}
+	for _, i := range m.byID {
+		if m.awaits(source) && sourceOf(i.event) == source {
+			i.due = xspl.Never
+		}
 	}
 }
 
@@ -63,7 +84,7 @@ func (m *Monitor) Jobs(source string) pdp.Jobs {
 			open = append(open, j)
 		}
 	}
-	jobs := pdp.Jobs{Outage: m.resumed, Since: m.listened}
+	jobs := pdp.Jobs{Outage: m.resumed, Since: m.listened, Position: m.positions[source]}
 	for _, j := range slices.SortedFunc(slices.Values(open), bySubmission) {
 		jobs.Open = append(jobs.Open, pdp.Job{Submission: j.submission, Started: j.started != xspl.Untimed, Ticket: j.ticket})
 	}

@@ -35,6 +35,7 @@ type Record struct {
 	Trouble    *Trouble
 	Result     *pdp.Result
 	Deployed   *Deployed
+	Mark       *Mark
 }
 
 // Recorded is an event that has entered the history.
@@ -130,6 +131,9 @@ type Trouble struct {
 	Event    xspl.Event
 	Reasons  []xspl.Reason
 }
+
+// Mark is how far a source has read.
+type Mark struct{ Source, Position string }
 
 // Deployed is a change of policies.
 type Deployed struct {

@@ -23,8 +23,10 @@ import (
 //	deploy FILE
 //	at DURATION                  time passes, and timers fire
 //	down DURATION                the monitor restarts at that time
-//	send|check [OPTION]... JSON  from=SOURCE, ticket=T, oldest, admit, explain, request, own
+//	send|check [OPTION]... JSON  from=SOURCE, ticket=T, position=P, oldest, admit, explain, request, own
 //	reconciled SOURCE DURATION   the source has dealt with the outage that ended then
+//	doubt SOURCE
+//	mark SOURCE [POSITION]       saves a position, and shows the one in force
 //	result ID STATUS
 //	status
 //	# comment
@@ -138,6 +140,14 @@ func (s *story) do(line string) {
 		}
 		s.Reconciled(s.now, words[1], epoch.Add(d))
 		s.say("awaiting %v", s.Status().Awaiting)
+	case "doubt":
+		s.Doubt(words[1])
+	case "mark":
+		if len(words) > 2 {
+			_, err := s.Handle(s.now, pdp.Input{Source: words[1], Position: words[2]})
+			s.must(err)
+		}
+		s.say("at %q", s.Jobs(words[1]).Position)
 	case "status":
 		status := s.Status()
 		s.say("%d events, %d jobs, %d instances", status.Events, status.OpenJobs, status.Instances)
@@ -173,7 +183,7 @@ func (s *story) send(line string) {
 	}
 	for option := range strings.FieldsSeq(options) {
 		if name, value, valued := strings.Cut(option, "="); valued {
-			*map[string]*string{"from": &in.Source, "ticket": &in.Ticket}[name] = value
+			*map[string]*string{"from": &in.Source, "ticket": &in.Ticket, "position": &in.Position}[name] = value
 		} else {
 			*flags[name] = true
 		}

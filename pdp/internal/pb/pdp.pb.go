@@ -114,6 +114,7 @@ type Input struct {
 	AdmitOnError  bool                   `protobuf:"varint,7,opt,name=admit_on_error,json=admitOnError,proto3" json:"admit_on_error,omitempty"`
 	Explain       bool                   `protobuf:"varint,8,opt,name=explain,proto3" json:"explain,omitempty"`
 	OwnJobsOnly   bool                   `protobuf:"varint,9,opt,name=own_jobs_only,json=ownJobsOnly,proto3" json:"own_jobs_only,omitempty"`
+	Position      []byte                 `protobuf:"bytes,10,opt,name=position,proto3" json:"position,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -209,6 +210,13 @@ func (x *Input) GetOwnJobsOnly() bool {
 		return x.OwnJobsOnly
 	}
 	return false
+}
+
+func (x *Input) GetPosition() []byte {
+	if x != nil {
+		return x.Position
+	}
+	return nil
 }
 
 type Replies struct {
@@ -956,6 +964,7 @@ type OpenJobs struct {
 	Open          []*OpenJob             `protobuf:"bytes,1,rep,name=open,proto3" json:"open,omitempty"`
 	Outage        int64                  `protobuf:"zigzag64,2,opt,name=outage,proto3" json:"outage,omitempty"`
 	Since         int64                  `protobuf:"zigzag64,3,opt,name=since,proto3" json:"since,omitempty"`
+	Position      []byte                 `protobuf:"bytes,4,opt,name=position,proto3" json:"position,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1009,6 +1018,13 @@ func (x *OpenJobs) GetSince() int64 {
 		return x.Since
 	}
 	return 0
+}
+
+func (x *OpenJobs) GetPosition() []byte {
+	if x != nil {
+		return x.Position
+	}
+	return nil
 }
 
 type OpenJob struct {
@@ -1295,7 +1311,7 @@ const file_pdp_internal_pb_pdp_proto_rawDesc = "" +
 	"\x19pdp/internal/pb/pdp.proto\x12\x0fheimdall.pdp.v1\"\a\n" +
 	"\x05Empty\"8\n" +
 	"\x06Inputs\x12.\n" +
-	"\x06inputs\x18\x01 \x03(\v2\x16.heimdall.pdp.v1.InputR\x06inputs\"\x8e\x02\n" +
+	"\x06inputs\x18\x01 \x03(\v2\x16.heimdall.pdp.v1.InputR\x06inputs\"\xaa\x02\n" +
 	"\x05Input\x12\x14\n" +
 	"\x05event\x18\x01 \x01(\fR\x05event\x12\x16\n" +
 	"\x06source\x18\x02 \x01(\tR\x06source\x12\x16\n" +
@@ -1306,7 +1322,9 @@ const file_pdp_internal_pb_pdp_proto_rawDesc = "" +
 	"\frequest_only\x18\x06 \x01(\bR\vrequestOnly\x12$\n" +
 	"\x0eadmit_on_error\x18\a \x01(\bR\fadmitOnError\x12\x18\n" +
 	"\aexplain\x18\b \x01(\bR\aexplain\x12\"\n" +
-	"\rown_jobs_only\x18\t \x01(\bR\vownJobsOnly\";\n" +
+	"\rown_jobs_only\x18\t \x01(\bR\vownJobsOnly\x12\x1a\n" +
+	"\bposition\x18\n" +
+	" \x01(\fR\bposition\";\n" +
 	"\aReplies\x120\n" +
 	"\areplies\x18\x01 \x03(\v2\x16.heimdall.pdp.v1.ReplyR\areplies\"b\n" +
 	"\x05Reply\x12/\n" +
@@ -1362,11 +1380,12 @@ const file_pdp_internal_pb_pdp_proto_rawDesc = "" +
 	"\bawaiting\x18\a \x03(\tR\bawaiting\"4\n" +
 	"\x06Source\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
-	"\x06outage\x18\x02 \x01(\x12R\x06outage\"f\n" +
+	"\x06outage\x18\x02 \x01(\x12R\x06outage\"\x82\x01\n" +
 	"\bOpenJobs\x12,\n" +
 	"\x04open\x18\x01 \x03(\v2\x18.heimdall.pdp.v1.OpenJobR\x04open\x12\x16\n" +
 	"\x06outage\x18\x02 \x01(\x12R\x06outage\x12\x14\n" +
-	"\x05since\x18\x03 \x01(\x12R\x05since\"[\n" +
+	"\x05since\x18\x03 \x01(\x12R\x05since\x12\x1a\n" +
+	"\bposition\x18\x04 \x01(\fR\bposition\"[\n" +
 	"\aOpenJob\x12\x1e\n" +
 	"\n" +
 	"submission\x18\x01 \x01(\fR\n" +
@@ -1386,7 +1405,7 @@ const file_pdp_internal_pb_pdp_proto_rawDesc = "" +
 	"\x03set\x18\x02 \x03(\v2\x19.heimdall.pdp.v1.OverrideR\x03set\x12\x14\n" +
 	"\x05quick\x18\x03 \x01(\bR\x05quick\"\x1e\n" +
 	"\bFindings\x12\x12\n" +
-	"\x04json\x18\x01 \x01(\fR\x04json2\xbf\x04\n" +
+	"\x04json\x18\x01 \x01(\fR\x04json2\xf9\x04\n" +
 	"\x03PDP\x12?\n" +
 	"\x06Events\x12\x17.heimdall.pdp.v1.Inputs\x1a\x18.heimdall.pdp.v1.Replies(\x010\x01\x12=\n" +
 	"\x06Deploy\x12\x16.heimdall.pdp.v1.Files\x1a\x1b.heimdall.pdp.v1.Deployment\x12;\n" +
@@ -1395,7 +1414,8 @@ const file_pdp_internal_pb_pdp_proto_rawDesc = "" +
 	"\tGetStatus\x12\x16.heimdall.pdp.v1.Empty\x1a\x17.heimdall.pdp.v1.Status\x12=\n" +
 	"\aGetJobs\x12\x17.heimdall.pdp.v1.Source\x1a\x19.heimdall.pdp.v1.OpenJobs\x12=\n" +
 	"\n" +
-	"Reconciled\x12\x17.heimdall.pdp.v1.Source\x1a\x16.heimdall.pdp.v1.Empty\x12C\n" +
+	"Reconciled\x12\x17.heimdall.pdp.v1.Source\x1a\x16.heimdall.pdp.v1.Empty\x128\n" +
+	"\x05Doubt\x12\x17.heimdall.pdp.v1.Source\x1a\x16.heimdall.pdp.v1.Empty\x12C\n" +
 	"\aExplain\x12\x1d.heimdall.pdp.v1.ExplainQuery\x1a\x19.heimdall.pdp.v1.Findings\x12?\n" +
 	"\x05Usage\x12\x1b.heimdall.pdp.v1.UsageQuery\x1a\x19.heimdall.pdp.v1.FindingsB2Z0github.com/heimdall-pdp/heimdall/pdp/internal/pbb\x06proto3"
 
@@ -1452,19 +1472,21 @@ var file_pdp_internal_pb_pdp_proto_depIdxs = []int32{
 	0,  // 14: heimdall.pdp.v1.PDP.GetStatus:input_type -> heimdall.pdp.v1.Empty
 	13, // 15: heimdall.pdp.v1.PDP.GetJobs:input_type -> heimdall.pdp.v1.Source
 	13, // 16: heimdall.pdp.v1.PDP.Reconciled:input_type -> heimdall.pdp.v1.Source
-	17, // 17: heimdall.pdp.v1.PDP.Explain:input_type -> heimdall.pdp.v1.ExplainQuery
-	18, // 18: heimdall.pdp.v1.PDP.Usage:input_type -> heimdall.pdp.v1.UsageQuery
-	3,  // 19: heimdall.pdp.v1.PDP.Events:output_type -> heimdall.pdp.v1.Replies
-	9,  // 20: heimdall.pdp.v1.PDP.Deploy:output_type -> heimdall.pdp.v1.Deployment
-	10, // 21: heimdall.pdp.v1.PDP.Outbox:output_type -> heimdall.pdp.v1.Action
-	0,  // 22: heimdall.pdp.v1.PDP.Report:output_type -> heimdall.pdp.v1.Empty
-	12, // 23: heimdall.pdp.v1.PDP.GetStatus:output_type -> heimdall.pdp.v1.Status
-	14, // 24: heimdall.pdp.v1.PDP.GetJobs:output_type -> heimdall.pdp.v1.OpenJobs
-	0,  // 25: heimdall.pdp.v1.PDP.Reconciled:output_type -> heimdall.pdp.v1.Empty
-	19, // 26: heimdall.pdp.v1.PDP.Explain:output_type -> heimdall.pdp.v1.Findings
-	19, // 27: heimdall.pdp.v1.PDP.Usage:output_type -> heimdall.pdp.v1.Findings
-	19, // [19:28] is the sub-list for method output_type
-	10, // [10:19] is the sub-list for method input_type
+	13, // 17: heimdall.pdp.v1.PDP.Doubt:input_type -> heimdall.pdp.v1.Source
+	17, // 18: heimdall.pdp.v1.PDP.Explain:input_type -> heimdall.pdp.v1.ExplainQuery
+	18, // 19: heimdall.pdp.v1.PDP.Usage:input_type -> heimdall.pdp.v1.UsageQuery
+	3,  // 20: heimdall.pdp.v1.PDP.Events:output_type -> heimdall.pdp.v1.Replies
+	9,  // 21: heimdall.pdp.v1.PDP.Deploy:output_type -> heimdall.pdp.v1.Deployment
+	10, // 22: heimdall.pdp.v1.PDP.Outbox:output_type -> heimdall.pdp.v1.Action
+	0,  // 23: heimdall.pdp.v1.PDP.Report:output_type -> heimdall.pdp.v1.Empty
+	12, // 24: heimdall.pdp.v1.PDP.GetStatus:output_type -> heimdall.pdp.v1.Status
+	14, // 25: heimdall.pdp.v1.PDP.GetJobs:output_type -> heimdall.pdp.v1.OpenJobs
+	0,  // 26: heimdall.pdp.v1.PDP.Reconciled:output_type -> heimdall.pdp.v1.Empty
+	0,  // 27: heimdall.pdp.v1.PDP.Doubt:output_type -> heimdall.pdp.v1.Empty
+	19, // 28: heimdall.pdp.v1.PDP.Explain:output_type -> heimdall.pdp.v1.Findings
+	19, // 29: heimdall.pdp.v1.PDP.Usage:output_type -> heimdall.pdp.v1.Findings
+	20, // [20:30] is the sub-list for method output_type
+	10, // [10:20] is the sub-list for method input_type
 	10, // [10:10] is the sub-list for extension type_name
 	10, // [10:10] is the sub-list for extension extendee
 	0,  // [0:10] is the sub-list for field type_name

@@ -28,6 +28,7 @@ const (
 	PDP_GetStatus_FullMethodName  = "/heimdall.pdp.v1.PDP/GetStatus"
 	PDP_GetJobs_FullMethodName    = "/heimdall.pdp.v1.PDP/GetJobs"
 	PDP_Reconciled_FullMethodName = "/heimdall.pdp.v1.PDP/Reconciled"
+	PDP_Doubt_FullMethodName      = "/heimdall.pdp.v1.PDP/Doubt"
 	PDP_Explain_FullMethodName    = "/heimdall.pdp.v1.PDP/Explain"
 	PDP_Usage_FullMethodName      = "/heimdall.pdp.v1.PDP/Usage"
 )
@@ -46,6 +47,7 @@ type PDPClient interface {
 	GetStatus(ctx context.Context, in *Empty, opts ...grpc.CallOption) (*Status, error)
 	GetJobs(ctx context.Context, in *Source, opts ...grpc.CallOption) (*OpenJobs, error)
 	Reconciled(ctx context.Context, in *Source, opts ...grpc.CallOption) (*Empty, error)
+	Doubt(ctx context.Context, in *Source, opts ...grpc.CallOption) (*Empty, error)
 	Explain(ctx context.Context, in *ExplainQuery, opts ...grpc.CallOption) (*Findings, error)
 	Usage(ctx context.Context, in *UsageQuery, opts ...grpc.CallOption) (*Findings, error)
 }
@@ -140,6 +142,16 @@ func (c *pDPClient) Reconciled(ctx context.Context, in *Source, opts ...grpc.Cal
 	return out, nil
 }
 
+func (c *pDPClient) Doubt(ctx context.Context, in *Source, opts ...grpc.CallOption) (*Empty, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Empty)
+	err := c.cc.Invoke(ctx, PDP_Doubt_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *pDPClient) Explain(ctx context.Context, in *ExplainQuery, opts ...grpc.CallOption) (*Findings, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(Findings)
@@ -174,6 +186,7 @@ type PDPServer interface {
 	GetStatus(context.Context, *Empty) (*Status, error)
 	GetJobs(context.Context, *Source) (*OpenJobs, error)
 	Reconciled(context.Context, *Source) (*Empty, error)
+	Doubt(context.Context, *Source) (*Empty, error)
 	Explain(context.Context, *ExplainQuery) (*Findings, error)
 	Usage(context.Context, *UsageQuery) (*Findings, error)
 	mustEmbedUnimplementedPDPServer()
@@ -206,6 +219,9 @@ func (UnimplementedPDPServer) GetJobs(context.Context, *Source) (*OpenJobs, erro
 }
 func (UnimplementedPDPServer) Reconciled(context.Context, *Source) (*Empty, error) {
 	return nil, status.Error(codes.Unimplemented, "method Reconciled not implemented")
+}
+func (UnimplementedPDPServer) Doubt(context.Context, *Source) (*Empty, error) {
+	return nil, status.Error(codes.Unimplemented, "method Doubt not implemented")
 }
 func (UnimplementedPDPServer) Explain(context.Context, *ExplainQuery) (*Findings, error) {
 	return nil, status.Error(codes.Unimplemented, "method Explain not implemented")
@@ -342,6 +358,24 @@ func _PDP_Reconciled_Handler(srv interface{}, ctx context.Context, dec func(inte
 	return interceptor(ctx, in, info, handler)
 }
 
+func _PDP_Doubt_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(Source)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PDPServer).Doubt(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: PDP_Doubt_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PDPServer).Doubt(ctx, req.(*Source))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _PDP_Explain_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(ExplainQuery)
 	if err := dec(in); err != nil {
@@ -404,6 +438,10 @@ var PDP_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "Reconciled",
 			Handler:    _PDP_Reconciled_Handler,
+		},
+		{
+			MethodName: "Doubt",
+			Handler:    _PDP_Doubt_Handler,
 		},
 		{
 			MethodName: "Explain",

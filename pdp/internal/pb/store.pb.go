@@ -35,6 +35,7 @@ type Record struct {
 	//	*Record_Trouble
 	//	*Record_Result
 	//	*Record_Deployed
+	//	*Record_Mark
 	What          isRecord_What `protobuf_oneof:"what"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -138,6 +139,15 @@ func (x *Record) GetDeployed() *Deployed {
 	return nil
 }
 
+func (x *Record) GetMark() *Mark {
+	if x != nil {
+		if x, ok := x.What.(*Record_Mark); ok {
+			return x.Mark
+		}
+	}
+	return nil
+}
+
 type isRecord_What interface {
 	isRecord_What()
 }
@@ -166,6 +176,10 @@ type Record_Deployed struct {
 	Deployed *Deployed `protobuf:"bytes,7,opt,name=deployed,proto3,oneof"`
 }
 
+type Record_Mark struct {
+	Mark *Mark `protobuf:"bytes,8,opt,name=mark,proto3,oneof"`
+}
+
 func (*Record_Recorded) isRecord_What() {}
 
 func (*Record_Infraction) isRecord_What() {}
@@ -177,6 +191,8 @@ func (*Record_Trouble) isRecord_What() {}
 func (*Record_Result) isRecord_What() {}
 
 func (*Record_Deployed) isRecord_What() {}
+
+func (*Record_Mark) isRecord_What() {}
 
 type Recorded struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -804,6 +820,58 @@ func (x *Deployed) GetCloses() []uint64 {
 	return nil
 }
 
+type Mark struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Source        string                 `protobuf:"bytes,1,opt,name=source,proto3" json:"source,omitempty"`
+	Position      []byte                 `protobuf:"bytes,2,opt,name=position,proto3" json:"position,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Mark) Reset() {
+	*x = Mark{}
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Mark) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Mark) ProtoMessage() {}
+
+func (x *Mark) ProtoReflect() protoreflect.Message {
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Mark.ProtoReflect.Descriptor instead.
+func (*Mark) Descriptor() ([]byte, []int) {
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *Mark) GetSource() string {
+	if x != nil {
+		return x.Source
+	}
+	return ""
+}
+
+func (x *Mark) GetPosition() []byte {
+	if x != nil {
+		return x.Position
+	}
+	return nil
+}
+
 // Receipt is the first answer to an id.
 type Receipt struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -815,7 +883,7 @@ type Receipt struct {
 
 func (x *Receipt) Reset() {
 	*x = Receipt{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[9]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -827,7 +895,7 @@ func (x *Receipt) String() string {
 func (*Receipt) ProtoMessage() {}
 
 func (x *Receipt) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[9]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -840,7 +908,7 @@ func (x *Receipt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Receipt.ProtoReflect.Descriptor instead.
 func (*Receipt) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{9}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Receipt) GetFingerprint() uint64 {
@@ -870,13 +938,14 @@ type Checkpoint struct {
 	Instances     []*Instance            `protobuf:"bytes,8,rep,name=instances,proto3" json:"instances,omitempty"`
 	Outbox        []*Action              `protobuf:"bytes,9,rep,name=outbox,proto3" json:"outbox,omitempty"`
 	History       *History               `protobuf:"bytes,10,opt,name=history,proto3" json:"history,omitempty"`
+	Marks         []*Mark                `protobuf:"bytes,11,rep,name=marks,proto3" json:"marks,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Checkpoint) Reset() {
 	*x = Checkpoint{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[10]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -888,7 +957,7 @@ func (x *Checkpoint) String() string {
 func (*Checkpoint) ProtoMessage() {}
 
 func (x *Checkpoint) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[10]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -901,7 +970,7 @@ func (x *Checkpoint) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Checkpoint.ProtoReflect.Descriptor instead.
 func (*Checkpoint) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{10}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Checkpoint) GetRecords() uint64 {
@@ -974,6 +1043,13 @@ func (x *Checkpoint) GetHistory() *History {
 	return nil
 }
 
+func (x *Checkpoint) GetMarks() []*Mark {
+	if x != nil {
+		return x.Marks
+	}
+	return nil
+}
+
 type Job struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Submission    []byte                 `protobuf:"bytes,1,opt,name=submission,proto3" json:"submission,omitempty"`
@@ -987,7 +1063,7 @@ type Job struct {
 
 func (x *Job) Reset() {
 	*x = Job{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[11]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -999,7 +1075,7 @@ func (x *Job) String() string {
 func (*Job) ProtoMessage() {}
 
 func (x *Job) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[11]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1012,7 +1088,7 @@ func (x *Job) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Job.ProtoReflect.Descriptor instead.
 func (*Job) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{11}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Job) GetSubmission() []byte {
@@ -1060,7 +1136,7 @@ type History struct {
 
 func (x *History) Reset() {
 	*x = History{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[12]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1072,7 +1148,7 @@ func (x *History) String() string {
 func (*History) ProtoMessage() {}
 
 func (x *History) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[12]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1085,7 +1161,7 @@ func (x *History) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use History.ProtoReflect.Descriptor instead.
 func (*History) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{12}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *History) GetTime() int64 {
@@ -1112,7 +1188,7 @@ type View struct {
 
 func (x *View) Reset() {
 	*x = View{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[13]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1124,7 +1200,7 @@ func (x *View) String() string {
 func (*View) ProtoMessage() {}
 
 func (x *View) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[13]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1137,7 +1213,7 @@ func (x *View) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use View.ProtoReflect.Descriptor instead.
 func (*View) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{13}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *View) GetId() string {
@@ -1173,7 +1249,7 @@ type Cell struct {
 
 func (x *Cell) Reset() {
 	*x = Cell{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[14]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1185,7 +1261,7 @@ func (x *Cell) String() string {
 func (*Cell) ProtoMessage() {}
 
 func (x *Cell) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[14]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1198,7 +1274,7 @@ func (x *Cell) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Cell.ProtoReflect.Descriptor instead.
 func (*Cell) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{14}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Cell) GetKey() []byte {
@@ -1275,7 +1351,7 @@ var File_pdp_internal_pb_store_proto protoreflect.FileDescriptor
 
 const file_pdp_internal_pb_store_proto_rawDesc = "" +
 	"\n" +
-	"\x1bpdp/internal/pb/store.proto\x12\x0fheimdall.pdp.v1\x1a\x19pdp/internal/pb/pdp.proto\"\xee\x02\n" +
+	"\x1bpdp/internal/pb/store.proto\x12\x0fheimdall.pdp.v1\x1a\x19pdp/internal/pb/pdp.proto\"\x9b\x03\n" +
 	"\x06Record\x12\x12\n" +
 	"\x04time\x18\x01 \x01(\x12R\x04time\x127\n" +
 	"\brecorded\x18\x02 \x01(\v2\x19.heimdall.pdp.v1.RecordedH\x00R\brecorded\x12=\n" +
@@ -1285,7 +1361,8 @@ const file_pdp_internal_pb_store_proto_rawDesc = "" +
 	"\x05rearm\x18\x04 \x01(\v2\x16.heimdall.pdp.v1.RearmH\x00R\x05rearm\x124\n" +
 	"\atrouble\x18\x05 \x01(\v2\x18.heimdall.pdp.v1.TroubleH\x00R\atrouble\x121\n" +
 	"\x06result\x18\x06 \x01(\v2\x17.heimdall.pdp.v1.ResultH\x00R\x06result\x127\n" +
-	"\bdeployed\x18\a \x01(\v2\x19.heimdall.pdp.v1.DeployedH\x00R\bdeployedB\x06\n" +
+	"\bdeployed\x18\a \x01(\v2\x19.heimdall.pdp.v1.DeployedH\x00R\bdeployed\x12+\n" +
+	"\x04mark\x18\b \x01(\v2\x15.heimdall.pdp.v1.MarkH\x00R\x04markB\x06\n" +
 	"\x04what\"\xe2\x02\n" +
 	"\bRecorded\x12\x14\n" +
 	"\x05event\x18\x01 \x01(\fR\x05event\x12\x12\n" +
@@ -1340,10 +1417,13 @@ const file_pdp_internal_pb_store_proto_rawDesc = "" +
 	"\x05files\x18\x01 \x01(\v2\x16.heimdall.pdp.v1.FilesR\x05files\x12 \n" +
 	"\vreevaluated\x18\x02 \x03(\tR\vreevaluated\x127\n" +
 	"\trematched\x18\x03 \x03(\v2\x19.heimdall.pdp.v1.InstanceR\trematched\x12\x16\n" +
-	"\x06closes\x18\x04 \x03(\x04R\x06closes\"\\\n" +
+	"\x06closes\x18\x04 \x03(\x04R\x06closes\":\n" +
+	"\x04Mark\x12\x16\n" +
+	"\x06source\x18\x01 \x01(\tR\x06source\x12\x1a\n" +
+	"\bposition\x18\x02 \x01(\fR\bposition\"\\\n" +
 	"\aReceipt\x12 \n" +
 	"\vfingerprint\x18\x01 \x01(\x06R\vfingerprint\x12/\n" +
-	"\x06answer\x18\x02 \x01(\v2\x17.heimdall.pdp.v1.AnswerR\x06answer\"\x8e\x03\n" +
+	"\x06answer\x18\x02 \x01(\v2\x17.heimdall.pdp.v1.AnswerR\x06answer\"\xbb\x03\n" +
 	"\n" +
 	"Checkpoint\x12\x18\n" +
 	"\arecords\x18\x01 \x01(\x04R\arecords\x12\x12\n" +
@@ -1357,7 +1437,8 @@ const file_pdp_internal_pb_store_proto_rawDesc = "" +
 	"\tinstances\x18\b \x03(\v2\x19.heimdall.pdp.v1.InstanceR\tinstances\x12/\n" +
 	"\x06outbox\x18\t \x03(\v2\x17.heimdall.pdp.v1.ActionR\x06outbox\x122\n" +
 	"\ahistory\x18\n" +
-	" \x01(\v2\x18.heimdall.pdp.v1.HistoryR\ahistory\"\x9a\x01\n" +
+	" \x01(\v2\x18.heimdall.pdp.v1.HistoryR\ahistory\x12+\n" +
+	"\x05marks\x18\v \x03(\v2\x15.heimdall.pdp.v1.MarkR\x05marks\"\x9a\x01\n" +
 	"\x03Job\x12\x1e\n" +
 	"\n" +
 	"submission\x18\x01 \x01(\fR\n" +
@@ -1397,7 +1478,7 @@ func file_pdp_internal_pb_store_proto_rawDescGZIP() []byte {
 	return file_pdp_internal_pb_store_proto_rawDescData
 }
 
-var file_pdp_internal_pb_store_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
+var file_pdp_internal_pb_store_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
 var file_pdp_internal_pb_store_proto_goTypes = []any{
 	(*Record)(nil),     // 0: heimdall.pdp.v1.Record
 	(*Recorded)(nil),   // 1: heimdall.pdp.v1.Recorded
@@ -1408,47 +1489,50 @@ var file_pdp_internal_pb_store_proto_goTypes = []any{
 	(*Rearm)(nil),      // 6: heimdall.pdp.v1.Rearm
 	(*Trouble)(nil),    // 7: heimdall.pdp.v1.Trouble
 	(*Deployed)(nil),   // 8: heimdall.pdp.v1.Deployed
-	(*Receipt)(nil),    // 9: heimdall.pdp.v1.Receipt
-	(*Checkpoint)(nil), // 10: heimdall.pdp.v1.Checkpoint
-	(*Job)(nil),        // 11: heimdall.pdp.v1.Job
-	(*History)(nil),    // 12: heimdall.pdp.v1.History
-	(*View)(nil),       // 13: heimdall.pdp.v1.View
-	(*Cell)(nil),       // 14: heimdall.pdp.v1.Cell
-	(*Result)(nil),     // 15: heimdall.pdp.v1.Result
-	(*Answer)(nil),     // 16: heimdall.pdp.v1.Answer
-	(*Reason)(nil),     // 17: heimdall.pdp.v1.Reason
-	(*Files)(nil),      // 18: heimdall.pdp.v1.Files
-	(*Action)(nil),     // 19: heimdall.pdp.v1.Action
+	(*Mark)(nil),       // 9: heimdall.pdp.v1.Mark
+	(*Receipt)(nil),    // 10: heimdall.pdp.v1.Receipt
+	(*Checkpoint)(nil), // 11: heimdall.pdp.v1.Checkpoint
+	(*Job)(nil),        // 12: heimdall.pdp.v1.Job
+	(*History)(nil),    // 13: heimdall.pdp.v1.History
+	(*View)(nil),       // 14: heimdall.pdp.v1.View
+	(*Cell)(nil),       // 15: heimdall.pdp.v1.Cell
+	(*Result)(nil),     // 16: heimdall.pdp.v1.Result
+	(*Answer)(nil),     // 17: heimdall.pdp.v1.Answer
+	(*Reason)(nil),     // 18: heimdall.pdp.v1.Reason
+	(*Files)(nil),      // 19: heimdall.pdp.v1.Files
+	(*Action)(nil),     // 20: heimdall.pdp.v1.Action
 }
 var file_pdp_internal_pb_store_proto_depIdxs = []int32{
 	1,  // 0: heimdall.pdp.v1.Record.recorded:type_name -> heimdall.pdp.v1.Recorded
 	4,  // 1: heimdall.pdp.v1.Record.infraction:type_name -> heimdall.pdp.v1.Infraction
 	6,  // 2: heimdall.pdp.v1.Record.rearm:type_name -> heimdall.pdp.v1.Rearm
 	7,  // 3: heimdall.pdp.v1.Record.trouble:type_name -> heimdall.pdp.v1.Trouble
-	15, // 4: heimdall.pdp.v1.Record.result:type_name -> heimdall.pdp.v1.Result
+	16, // 4: heimdall.pdp.v1.Record.result:type_name -> heimdall.pdp.v1.Result
 	8,  // 5: heimdall.pdp.v1.Record.deployed:type_name -> heimdall.pdp.v1.Deployed
-	16, // 6: heimdall.pdp.v1.Recorded.answer:type_name -> heimdall.pdp.v1.Answer
-	2,  // 7: heimdall.pdp.v1.Recorded.opens:type_name -> heimdall.pdp.v1.Instance
-	3,  // 8: heimdall.pdp.v1.Recorded.chain:type_name -> heimdall.pdp.v1.Chain
-	3,  // 9: heimdall.pdp.v1.Instance.chain:type_name -> heimdall.pdp.v1.Chain
-	17, // 10: heimdall.pdp.v1.Infraction.reasons:type_name -> heimdall.pdp.v1.Reason
-	5,  // 11: heimdall.pdp.v1.Infraction.orders:type_name -> heimdall.pdp.v1.Order
-	17, // 12: heimdall.pdp.v1.Trouble.reasons:type_name -> heimdall.pdp.v1.Reason
-	18, // 13: heimdall.pdp.v1.Deployed.files:type_name -> heimdall.pdp.v1.Files
-	2,  // 14: heimdall.pdp.v1.Deployed.rematched:type_name -> heimdall.pdp.v1.Instance
-	16, // 15: heimdall.pdp.v1.Receipt.answer:type_name -> heimdall.pdp.v1.Answer
-	18, // 16: heimdall.pdp.v1.Checkpoint.files:type_name -> heimdall.pdp.v1.Files
-	11, // 17: heimdall.pdp.v1.Checkpoint.jobs:type_name -> heimdall.pdp.v1.Job
-	2,  // 18: heimdall.pdp.v1.Checkpoint.instances:type_name -> heimdall.pdp.v1.Instance
-	19, // 19: heimdall.pdp.v1.Checkpoint.outbox:type_name -> heimdall.pdp.v1.Action
-	12, // 20: heimdall.pdp.v1.Checkpoint.history:type_name -> heimdall.pdp.v1.History
-	13, // 21: heimdall.pdp.v1.History.views:type_name -> heimdall.pdp.v1.View
-	14, // 22: heimdall.pdp.v1.View.cells:type_name -> heimdall.pdp.v1.Cell
-	23, // [23:23] is the sub-list for method output_type
-	23, // [23:23] is the sub-list for method input_type
-	23, // [23:23] is the sub-list for extension type_name
-	23, // [23:23] is the sub-list for extension extendee
-	0,  // [0:23] is the sub-list for field type_name
+	9,  // 6: heimdall.pdp.v1.Record.mark:type_name -> heimdall.pdp.v1.Mark
+	17, // 7: heimdall.pdp.v1.Recorded.answer:type_name -> heimdall.pdp.v1.Answer
+	2,  // 8: heimdall.pdp.v1.Recorded.opens:type_name -> heimdall.pdp.v1.Instance
+	3,  // 9: heimdall.pdp.v1.Recorded.chain:type_name -> heimdall.pdp.v1.Chain
+	3,  // 10: heimdall.pdp.v1.Instance.chain:type_name -> heimdall.pdp.v1.Chain
+	18, // 11: heimdall.pdp.v1.Infraction.reasons:type_name -> heimdall.pdp.v1.Reason
+	5,  // 12: heimdall.pdp.v1.Infraction.orders:type_name -> heimdall.pdp.v1.Order
+	18, // 13: heimdall.pdp.v1.Trouble.reasons:type_name -> heimdall.pdp.v1.Reason
+	19, // 14: heimdall.pdp.v1.Deployed.files:type_name -> heimdall.pdp.v1.Files
+	2,  // 15: heimdall.pdp.v1.Deployed.rematched:type_name -> heimdall.pdp.v1.Instance
+	17, // 16: heimdall.pdp.v1.Receipt.answer:type_name -> heimdall.pdp.v1.Answer
+	19, // 17: heimdall.pdp.v1.Checkpoint.files:type_name -> heimdall.pdp.v1.Files
+	12, // 18: heimdall.pdp.v1.Checkpoint.jobs:type_name -> heimdall.pdp.v1.Job
+	2,  // 19: heimdall.pdp.v1.Checkpoint.instances:type_name -> heimdall.pdp.v1.Instance
+	20, // 20: heimdall.pdp.v1.Checkpoint.outbox:type_name -> heimdall.pdp.v1.Action
+	13, // 21: heimdall.pdp.v1.Checkpoint.history:type_name -> heimdall.pdp.v1.History
+	9,  // 22: heimdall.pdp.v1.Checkpoint.marks:type_name -> heimdall.pdp.v1.Mark
+	14, // 23: heimdall.pdp.v1.History.views:type_name -> heimdall.pdp.v1.View
+	15, // 24: heimdall.pdp.v1.View.cells:type_name -> heimdall.pdp.v1.Cell
+	25, // [25:25] is the sub-list for method output_type
+	25, // [25:25] is the sub-list for method input_type
+	25, // [25:25] is the sub-list for extension type_name
+	25, // [25:25] is the sub-list for extension extendee
+	0,  // [0:25] is the sub-list for field type_name
 }
 
 func init() { file_pdp_internal_pb_store_proto_init() }
@@ -1464,6 +1548,7 @@ func file_pdp_internal_pb_store_proto_init() {
 		(*Record_Trouble)(nil),
 		(*Record_Result)(nil),
 		(*Record_Deployed)(nil),
+		(*Record_Mark)(nil),
 	}
 	file_pdp_internal_pb_store_proto_msgTypes[2].OneofWrappers = []any{}
 	type x struct{}
@@ -1472,7 +1557,7 @@ func file_pdp_internal_pb_store_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_pdp_internal_pb_store_proto_rawDesc), len(file_pdp_internal_pb_store_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   15,
+			NumMessages:   16,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -47,6 +47,7 @@ func FromInput(in pdp.Input) *pb.Input {
 	return &pb.Input{
 		Event: FromEvent(in.Event), Source: Text(in.Source), Ticket: Text(in.Ticket), BindOldest: in.BindOldest,
 		DryRun: in.DryRun, RequestOnly: in.RequestOnly, AdmitOnError: in.AdmitOnError, Explain: in.Explain, OwnJobsOnly: in.OwnJobsOnly,
+		Position: []byte(in.Position),
 	}
 }
 
@@ -56,7 +57,7 @@ func ToInput(in *pb.Input) (pdp.Input, error) {
 	return pdp.Input{
 		Event: e, Source: in.GetSource(), Ticket: in.GetTicket(), BindOldest: in.GetBindOldest(),
 		DryRun: in.GetDryRun(), RequestOnly: in.GetRequestOnly(), AdmitOnError: in.GetAdmitOnError(), Explain: in.GetExplain(),
-		OwnJobsOnly: in.GetOwnJobsOnly(),
+		OwnJobsOnly: in.GetOwnJobsOnly(), Position: string(in.GetPosition()),
 	}, err
 }
 

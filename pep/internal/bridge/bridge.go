@@ -17,6 +17,7 @@ import (
 	"github.com/heimdall-pdp/heimdall/pep/internal/caller"
 	"github.com/heimdall-pdp/heimdall/pep/internal/exchange"
 	"github.com/heimdall-pdp/heimdall/pep/internal/gt4"
+	"github.com/heimdall-pdp/heimdall/pep/internal/supervisor"
 	"github.com/heimdall-pdp/heimdall/pep/internal/xacml"
 	"github.com/heimdall-pdp/heimdall/soap/gsi"
 	"github.com/heimdall-pdp/heimdall/wsdl"
@@ -48,6 +49,8 @@ type Config struct {
 	Attributes attributes.Mapping
 	// FolderProblem says why the policies folder is not in force, or returns "".
 	FolderProblem func() string
+	// AdapterHealth, if set, tells how the adapters are doing.
+	AdapterHealth func() []supervisor.Health
 	// Timeout is how long the PDP may take over an event.
 	Timeout time.Duration
 	Log     *slog.Logger

@@ -7,6 +7,7 @@ import (
 
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pep/internal/caller"
+	"github.com/heimdall-pdp/heimdall/pep/internal/supervisor"
 )
 
 // probeTimeout is short, so that a prober hears of a hung PDP before it gives up itself.
@@ -56,6 +57,8 @@ type statusReport struct {
 	Awaiting       []string `json:"awaiting,omitempty"`
 	PDPPid         int      `json:"pdpPid"`
 	PoliciesError  string   `json:"policiesError,omitempty"`
+
+	Adapters []supervisor.Health `json:"adapters,omitempty"`
 }
 
 // outageReport has the pid too, since a PDP that hangs is still there.
@@ -72,10 +75,14 @@ func (b *Bridge) serveStatus(w http.ResponseWriter, r *http.Request, _ caller.Pr
 		writeJSON(w, http.StatusServiceUnavailable, outageReport{err.Error(), pid, problem})
 		return
 	}
-	writeJSON(w, http.StatusOK, statusReport{
+	report := statusReport{
 		Deployed: s.Deployed, Policies: s.Policies, Events: s.Events, OpenJobs: s.OpenJobs,
 		Instances: s.Instances, PendingActions: s.PendingActions, Awaiting: s.Awaiting, PDPPid: pid, PoliciesError: problem,
-	})
+	}
+	if b.config.AdapterHealth != nil {
+		report.Adapters = b.config.AdapterHealth()
+	}
+	writeJSON(w, http.StatusOK, report)
 }
 
 func (b *Bridge) probe(ctx context.Context) (pdp.Status, error) {

@@ -61,6 +61,18 @@ func (r *Registry) Add(c Caller) error {
 	return r.add(&c)
 }
 
+// AddAdapter adds a bridge that the server starts itself, and that no call can claim to be.
+func (r *Registry) AddAdapter(name string) error {
+	switch err := checkName(name); {
+	case err != nil:
+		return err
+	case name == adminName || r.Named(name) != nil:
+		return fmt.Errorf("the name %q is used twice", name)
+	}
+	r.callers = append(r.callers, &Caller{Name: name, Role: Bridge})
+	return nil
+}
+
 func (r *Registry) add(c *Caller) error {
 	if err := c.check(); err != nil {
 		return err
@@ -94,14 +106,22 @@ func (r *Registry) add(c *Caller) error {
 	return nil
 }
 
-func (c *Caller) check() error {
+func checkName(name string) error {
 	switch {
-	case c.Name == "":
+	case name == "":
 		return errors.New("it needs a name")
-	case strings.ContainsFunc(c.Name, unicode.IsControl) || c.Name != strings.TrimSpace(c.Name):
-		return fmt.Errorf("the name %q has a control character, or a space at one end", c.Name)
-	case strings.Contains(c.Name, "/"):
-		return fmt.Errorf("the name %q has a slash, which parts a caller's name from its jobs' ids; a certificate's subject goes in dn", c.Name)
+	case strings.ContainsFunc(name, unicode.IsControl) || name != strings.TrimSpace(name):
+		return fmt.Errorf("the name %q has a control character, or a space at one end", name)
+	case strings.Contains(name, "/"):
+		return fmt.Errorf("the name %q has a slash, which parts a caller's name from its jobs' ids; a certificate's subject goes in dn", name)
+	}
+	return nil
+}
+
+func (c *Caller) check() error {
+	switch err := checkName(c.Name); {
+	case err != nil:
+		return err
 	case c.Role != Viewer && !c.Role.Records():
 		return fmt.Errorf("the role must be bridge, viewer or admin, not %q", c.Role)
 	case c.Role != Bridge && (c.AdmitOnFailure || c.Container != nil):

@@ -14,11 +14,15 @@ import (
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pep/internal/caller"
 	"github.com/heimdall-pdp/heimdall/pep/internal/gt4"
+	"github.com/heimdall-pdp/heimdall/pep/internal/supervisor"
 	"github.com/heimdall-pdp/heimdall/xspl"
 )
 
 // Planner knows where each kind of action goes.
 type Planner struct {
+	// Adapters take the actions on their jobs, by name. Set it before the first plan.
+	Adapters map[string]*supervisor.Supervisor
+
 	callers    []*caller.Caller
 	containers *gt4.Adapter
 	callbacks  *http.Client
@@ -48,16 +52,17 @@ func (p *Planner) Close() {
 
 // Plan returns the way to carry out an action.
 func (p *Planner) Plan(action pdp.Action) Task {
-	switch action.Kind {
-	case pdp.Call:
+	switch source := action.Event.Get(xspl.FieldSource).Text(); {
+	case action.Kind == pdp.Call:
 		return p.planCall(action)
-	case pdp.Mail:
+	case action.Kind == pdp.Mail:
 		return p.planMail(action)
-	case pdp.Destroy:
+	case p.Adapters[source] != nil:
+		return Task{"adapter " + source, func(ctx context.Context) (pdp.ActionStatus, string) { return p.Adapters[source].Act(ctx, action) }}
+	case action.Kind == pdp.Destroy:
 		return p.planDestroy(action.Event)
 	default:
-		return hopeless(pdp.Unsupported, "the job's bridge %q cannot %s a job; use destroy() or a URL",
-			action.Event.Get(xspl.FieldSource).Text(), action.Kind)
+		return hopeless(pdp.Unsupported, "the job's bridge %q cannot %s a job; use destroy() or a URL", source, action.Kind)
 	}
 }
 

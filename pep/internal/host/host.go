@@ -182,6 +182,15 @@ func (h *Host) Reconciled(ctx context.Context, source string, outage xspl.Time) 
 	return s.process.Reconciled(ctx, source, outage)
 }
 
+// Doubt says that a source may be missing the ends of its jobs.
+func (h *Host) Doubt(ctx context.Context, source string) error {
+	s := h.state.Load()
+	if s.err != nil {
+		return s.err
+	}
+	return s.process.Doubt(ctx, source)
+}
+
 // Explain tells how a request would be evaluated.
 func (h *Host) Explain(ctx context.Context, q pdp.ExplainQuery) (pdp.Explanation, error) {
 	s := h.state.Load()

@@ -23,6 +23,7 @@ type Process interface {
 	Status(context.Context) (pdp.Status, error)
 	Jobs(ctx context.Context, source string) (pdp.Jobs, error)
 	Reconciled(ctx context.Context, source string, outage xspl.Time) error
+	Doubt(ctx context.Context, source string) error
 	Explain(context.Context, pdp.ExplainQuery) (pdp.Explanation, error)
 	Usage(context.Context, pdp.UsageQuery) (pdp.Usage, error)
 	Pid() int
@@ -36,21 +37,30 @@ type Launcher func(context.Context) (Process, error)
 // Command launches a program with its arguments, whose log goes to log.
 func Command(argv []string, log io.Writer) Launcher {
 	return func(ctx context.Context) (Process, error) {
-		dir, err := socketDir()
+		cmd, connected, err := Plugin(argv)
 		if err != nil {
-			return nil, fmt.Errorf("make a folder for the PDP's socket: %w", err)
+			return nil, err
 		}
-		// The one connection lasts as long as the process. Without its file,
-		// nobody else can connect, and a kill leaves nothing behind.
-		defer func() { _ = os.RemoveAll(dir) }()
-		cmd := exec.Command(argv[0], argv[1:]...)
-		cmd.Env = append(os.Environ(), goplugin.EnvUnixSocketDir+"="+dir)
+		defer connected()
 		client, err := plugin.Start(ctx, cmd, log)
 		if err != nil {
 			return nil, err
 		}
 		return client, nil
 	}
+}
+
+// Plugin prepares a plugin's process, with a folder for its socket. Call connected
+// once it has started or failed to: the one connection lasts as long as the
+// process, so without the file nobody else can connect, and a kill leaves nothing behind.
+func Plugin(argv []string) (cmd *exec.Cmd, connected func(), err error) {
+	dir, err := socketDir()
+	if err != nil {
+		return nil, nil, fmt.Errorf("make a folder for a plugin's socket: %w", err)
+	}
+	cmd = exec.Command(argv[0], argv[1:]...)
+	cmd.Env = append(os.Environ(), goplugin.EnvUnixSocketDir+"="+dir)
+	return cmd, func() { _ = os.RemoveAll(dir) }, nil
 }
 
 func socketDir() (string, error) {

@@ -20,6 +20,7 @@ type PDP struct {
 
 	OnJobs       func(source string) (pdp.Jobs, error)
 	OnReconciled func(source string, outage xspl.Time) error
+	OnDoubt      func(source string) error
 
 	OnExplain func(pdp.ExplainQuery) (pdp.Explanation, error)
 	OnUsage   func(pdp.UsageQuery) (pdp.Usage, error)
@@ -58,6 +59,9 @@ func (p *PDP) Jobs(_ context.Context, source string) (pdp.Jobs, error) { return 
 func (p *PDP) Reconciled(_ context.Context, source string, outage xspl.Time) error {
 	return p.OnReconciled(source, outage)
 }
+
+// Doubt calls OnDoubt.
+func (p *PDP) Doubt(_ context.Context, source string) error { return p.OnDoubt(source) }
 
 // Explain calls OnExplain.
 func (p *PDP) Explain(_ context.Context, q pdp.ExplainQuery) (pdp.Explanation, error) {

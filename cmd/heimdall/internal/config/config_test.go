@@ -108,7 +108,7 @@ func TestTheExampleLoadsWithEverythingSwitchedOn(t *testing.T) {
 	want := plain()
 	want.PDPCommand = []string{
 		"heimdall", "pdp", "--combine=deny-overrides", "--data=etc/data", "--log-level=INFO", "--not-apply=permit",
-		`--reconciling="gram1"`, "--ticket-timeout=5m0s",
+		`--reconciling="batch"`, `--reconciling="cluster"`, `--reconciling="gram1"`, "--ticket-timeout=5m0s",
 		"--unjournaled=getResourceProperty,getMultipleResourceProperties,queryResourceProperties", "--work-limit=1000000",
 	}
 	want.Certificate, want.Key, want.CADir, want.GridMap = "etc/hostcert.pem", "etc/hostkey.pem", "etc/certificates", "etc/grid-mapfile"
@@ -117,6 +117,10 @@ func TestTheExampleLoadsWithEverythingSwitchedOn(t *testing.T) {
 	want.Mail = &pep.Mail{
 		Server: "smtp.example.org:587", From: "Heimdall <heimdall@example.org>", Domain: "example.org",
 		TLS: pep.StartTLS, CAFile: "etc/smtp-ca.pem", User: "heimdall", PasswordFile: "etc/smtp.password",
+	}
+	want.Adapters = []pep.Adapter{
+		{Name: "cluster", Command: []string{"heimdall", "adapter", "run", "slurm", "--socket=/run/heimdall/slurm.sock"}, Users: map[string]string{"jdoe": "john"}},
+		{Name: "batch", Command: []string{"/usr/local/libexec/batch-adapter", "--verbose"}, SHA256: make([]byte, 32)},
 	}
 	want.Callers = []pep.Caller{
 		{
@@ -186,6 +190,27 @@ unjournaled = [
 log-level = "info"         # want unknown key "log-level"; the keys here are data, policies, listen, log_level
 [server]                   # want unknown key "server"
 port = 1`,
+		`
+[[adapter]]                # want needs either a kind (gram5, htcondor, slurm) or a command
+name = "a"
+[[adapter]]
+name = "a"                 # want the name "a" is used twice
+kind = "pbs"               # want kind must be one of gram5, htcondor, slurm, not "pbs"
+[[adapter]]
+name = "b"
+kind = "slurm"
+options = { sock = "x" }   # want slurm has no option "sock"; it has
+[[adapter]]
+name = "c"
+command = ["/bin/x"]       # want command needs sha256
+[[adapter]]
+name = "d"
+command = ["/bin/x"]
+sha256 = "abc"             # want sha256 must be 64 hexadecimal digits
+[[adapter]]
+name = "e"
+kind = "slurm"
+users = "map"              # want users must be names with texts in quotes`,
 		`
 [[container]]
 name = "a"

@@ -41,6 +41,7 @@ func (s *Settings) readFile(path string) error {
 			}
 		}
 	}
+	s.readAdapters(top)
 	s.pep.Attributes = readAttributes(top)
 	s.pep.Mail = readMail(top)
 	top.finish()

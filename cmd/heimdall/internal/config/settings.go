@@ -89,7 +89,7 @@ var settings = []setting{
 		func(s *Settings, v string) (err error) { s.pep.AllowCleartext, err = parseSwitch(v); return err }},
 	{"public_url", textForm, "URL", "", "where containers reach this server with their notifications",
 		func(s *Settings, v string) (err error) { s.pep.PublicURL, err = parsePublicURL(v); return err }},
-	{"poll_interval", textForm, "DURATION", defaultPollInterval.String(), "how often a container that reconciles is asked about its open jobs",
+	{"poll_interval", textForm, "DURATION", defaultPollInterval.String(), "how often an adapter, or a container that reconciles, is asked about its open jobs",
 		func(s *Settings, v string) (err error) { s.pep.PollInterval, err = parseDuration(v); return err }},
 }
 
@@ -142,13 +142,23 @@ func (s *Settings) PEP(executable string) pep.Config {
 	for name, value := range s.pdpFlags {
 		flags = append(flags, "--"+name+"="+value)
 	}
+	reconciles := func(name string) { // the flag's value is a CSV record, and it adds up when repeated
+		flags = append(flags, `--reconciling="`+strings.ReplaceAll(name, `"`, `""`)+`"`)
+	}
 	for _, c := range s.pep.Callers {
-		if c.Reconcile || c.Subscribe { // the flag's value is a CSV record, and it adds up when repeated
-			flags = append(flags, `--reconciling="`+strings.ReplaceAll(c.Name, `"`, `""`)+`"`)
+		if c.Reconcile || c.Subscribe {
+			reconciles(c.Name)
 		}
 	}
-	slices.Sort(flags)
 	config := s.pep
+	config.Adapters = nil
+	for _, a := range s.pep.Adapters {
+		if reconciles(a.Name); a.Command[0] == self {
+			a.Command = append([]string{executable}, a.Command[1:]...)
+		}
+		config.Adapters = append(config.Adapters, a)
+	}
+	slices.Sort(flags)
 	config.PDPCommand = append([]string{executable, "pdp"}, flags...)
 	return config
 }
