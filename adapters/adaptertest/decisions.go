@@ -3,7 +3,6 @@ package adaptertest
 import (
 	"slices"
 	"strings"
-	"sync/atomic"
 
 	"github.com/heimdall-pdp/heimdall/adapters"
 	"github.com/heimdall-pdp/heimdall/xspl"
@@ -77,35 +76,28 @@ func checkRefusal(s *site) {
 // checkSecondDecision admits any ticket and refuses the job itself. The second
 // time, the adapter dies before it hears of that.
 func checkSecondDecision(s *site) {
-	var decided atomic.Bool
 	s.host.SetDecide(func(e xspl.Event) string {
 		if isTicket(e) {
 			return ""
 		}
-		decided.Store(true)
 		return plainReason
 	})
-	for range 2 {
-		decided.Store(false)
-		j := s.submit()
-		s.await("a decision on job "+j.handle, func() bool { return decided.Load() || len(s.runsSince(j.after)) > 0 })
-		if !decided.Load() {
-			s.Skip("binding a ticket brings no new fields")
-		}
-		s.awaitRemoval(j, "")
-		var once atomic.Bool
-		s.host.SetFault(func(r adapters.Report) Fault {
-			if r.Event.Action() != xspl.SubmitJob || r.Event.Job() == "" || r.Event.Job() == s.firstDenied() || once.Swap(true) {
-				return NoFault
-			}
-			s.adapter.kill()
-			return LoseAnswer
-		})
+	j := s.submit()
+	s.await("a decision on job "+j.handle, func() bool { return len(s.host.Denied())+len(s.runsSince(0)) > 0 })
+	if len(s.host.Denied()) == 0 {
+		s.Skip("binding a ticket brings no new fields")
+	}
+	s.awaitRemoval(j, plainReason)
+
+	first := s.host.Denied()[0].Job()
+	s.strikeOnce(mishap{fault: LoseAnswer, crash: true}, func(r adapters.Report) bool {
+		return r.Event.Action() == xspl.SubmitJob && r.Event.Job() != "" && r.Event.Job() != first
+	})
+	// A hook that loses its adapter refuses at once, in its own words.
+	if j = s.submit(); s.state(j) != Removed {
+		s.awaitRemoval(j, plainReason)
 	}
 }
-
-// firstDenied is for a fault's function, which runs under the host's lock.
-func (s *site) firstDenied() string { return s.host.engine.denied[0].Job() }
 
 func checkRequeue(s *site) {
 	s.requeuer()

@@ -89,6 +89,21 @@ type mishap struct {
 	crash bool
 }
 
+// strikeOnce has a mishap befall the first report that matches, and tells whether it has.
+func (s *site) strikeOnce(m mishap, matches func(adapters.Report) bool) *atomic.Bool {
+	struck := new(atomic.Bool)
+	s.host.SetFault(func(r adapters.Report) Fault {
+		if r.DryRun || !matches(r) || struck.Swap(true) {
+			return NoFault
+		}
+		if m.crash {
+			s.adapter.kill()
+		}
+		return m.fault
+	})
+	return struck
+}
+
 // check runs a job for each report that a job makes, with the mishap at that report.
 func (m mishap) check(s *site) {
 	// An adapter may repeat itself, so a step is told by what its report is.
@@ -96,30 +111,22 @@ func (m mishap) check(s *site) {
 		action string
 		named  bool
 	}{{xspl.SubmitJob, true}, {xspl.SubmitJob, false}, {xspl.JobStarted, true}, {xspl.JobConcluded, true}}
-	var tickets atomic.Bool
+	var usesTickets atomic.Bool
 	for _, step := range steps {
-		if !step.named && !tickets.Load() {
+		if !step.named && !usesTickets.Load() {
 			continue
 		}
-		var struck atomic.Bool
+		s.awaitAdapter()
 		earlier := s.host.Events()
-		s.host.SetFault(func(r adapters.Report) Fault {
+		struck := s.strikeOnce(m, func(r adapters.Report) bool {
 			if r.Ticket != "" {
-				tickets.Store(true)
+				usesTickets.Store(true)
 			}
-			e := r.Event
-			if r.DryRun || e.Action() != step.action || (e.Job() != "") != step.named ||
-				slices.ContainsFunc(earlier, func(old xspl.Event) bool { return old.Job() == e.Job() }) || struck.Swap(true) {
-				return NoFault
-			}
-			if m.crash {
-				s.adapter.kill()
-			}
-			return m.fault
+			return r.Event.Action() == step.action && (r.Event.Job() != "") == step.named &&
+				!slices.ContainsFunc(earlier, func(e xspl.Event) bool { return e.Job() == r.Event.Job() })
 		})
 		j := s.submit()
-		s.settle(j)
-		if !struck.Load() {
+		if s.settle(j); !struck.Load() {
 			s.Fatalf("job %s is %s, and no %s was reported", j.handle, s.state(j), step.action)
 		}
 	}

@@ -1,0 +1,3 @@
+module example.org/spool-adapter
+
+go 1.26.0
