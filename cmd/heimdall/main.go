@@ -44,7 +44,7 @@ func collectLess() {
 	}
 }
 
-func main() {
+func rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:           "heimdall",
 		Short:         "A policy engine for grids and clusters whose rules read the past",
@@ -54,8 +54,16 @@ func main() {
 	}
 	root.SetVersionTemplate("{{.Version}}\n")
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error { return usageError(cmd, err.Error()) })
-	root.AddCommand(demoCommand(), initCommand(), checkCommand(), testCommand(), patternsCommand(), fmtCommand(), replayCommand(), explainCommand(), usageCommand(), convertCommand(), importCommand(), serveCommand(), adapterCommand(), mockGRAMCommand(), versionCommand(), pdpCommand())
-	if err := root.ExecuteContext(context.Background()); err != nil {
+	root.AddCommand(
+		demoCommand(), initCommand(), patternsCommand(), checkCommand(), fmtCommand(), testCommand(),
+		replayCommand(), convertCommand(), importCommand(), explainCommand(), usageCommand(),
+		serveCommand(), adapterCommand(), mockGRAMCommand(), versionCommand(), pdpCommand(),
+	)
+	return root
+}
+
+func main() {
+	if err := rootCommand().ExecuteContext(context.Background()); err != nil {
 		if !errors.Is(err, errReported) {
 			fmt.Fprintln(os.Stderr, "heimdall:", err)
 		}

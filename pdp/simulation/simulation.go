@@ -155,6 +155,14 @@ func (s *Simulation) drop(job string) {
 	}
 }
 
+// Approach runs the timers that are due before a time, and sets the clock to it.
+func (s *Simulation) Approach(t xspl.Time) {
+	if t > s.monitor.Now() {
+		s.RunUntil(t - 1)
+		s.monitor.Advance(t)
+	}
+}
+
 // RunUntil runs the timers that are due up to and at a time. A trace ends with
 // a call for the time of its last event.
 func (s *Simulation) RunUntil(end xspl.Time) {

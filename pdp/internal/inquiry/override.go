@@ -1,7 +1,6 @@
 package inquiry
 
 import (
-	"fmt"
 	"maps"
 	"slices"
 	"strconv"
@@ -9,8 +8,8 @@ import (
 
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/xspl"
-	"github.com/heimdall-pdp/heimdall/xspl/decimal"
 	"github.com/heimdall-pdp/heimdall/xspl/policy"
+	"github.com/heimdall-pdp/heimdall/xspl/typed"
 )
 
 // actionOf returns the action that overrides name, or else the one given.
@@ -55,52 +54,11 @@ func override(request xspl.Event, d *policy.Declaration, overrides []pdp.Overrid
 		if !ok || o.Field == xspl.FieldAction {
 			continue
 		}
-		v, err := parseValue(o.Value, kind)
+		v, err := typed.Value(o.Value, kind)
 		if err != nil {
 			return request, pdp.Errorf(pdp.ErrInvalid, "field %s of %s: %v", o.Field, request.Action(), err)
 		}
 		request = request.With(o.Field.Is(v))
 	}
 	return request, nil
-}
-
-func parseValue(text string, kind xspl.Kind) (xspl.Value, error) {
-	switch {
-	case text == "":
-		return xspl.Value{}, nil
-	case kind == xspl.KindString:
-		return xspl.String(text), nil
-	case kind == xspl.KindNumber:
-		n, err := parseAmount(text)
-		return xspl.Number(n), err
-	case kind == xspl.KindInstant:
-		t, err := xspl.ParseTime(text)
-		return t.Value(), err
-	case kind == xspl.KindList:
-		var elements []xspl.Value
-		for element := range strings.SplitSeq(strings.TrimSuffix(strings.TrimPrefix(text, "["), "]"), ",") {
-			if element = strings.TrimSpace(element); element != "" {
-				elements = append(elements, untyped(element))
-			}
-		}
-		return xspl.List(elements...), nil
-	case kind == xspl.KindBool && untyped(text).Kind() != kind:
-		return xspl.Value{}, fmt.Errorf("%q is not true or false", text)
-	default:
-		return untyped(text), nil
-	}
-}
-
-// untyped reads a value whose type is not declared. Quotes make it a string.
-func untyped(text string) xspl.Value {
-	if n, err := decimal.Parse(text); err == nil {
-		return xspl.Number(n)
-	}
-	if unquoted, err := strconv.Unquote(text); err == nil {
-		return xspl.String(unquoted)
-	}
-	if text == "true" || text == "false" {
-		return xspl.Bool(text == "true")
-	}
-	return xspl.String(text)
 }

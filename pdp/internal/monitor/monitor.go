@@ -64,6 +64,9 @@ func New(settings pdp.Settings, journal Journal) *Monitor {
 // Now returns the latest time that the monitor has seen.
 func (m *Monitor) Now() xspl.Time { return m.now }
 
+// Advance sets the clock, and fires no timer.
+func (m *Monitor) Advance(now xspl.Time) { m.now = max(m.now, now) }
+
 // Status describes the state.
 func (m *Monitor) Status() pdp.Status {
 	s := pdp.Status{

@@ -82,7 +82,7 @@ func (p *plotter) startOf(step int) xspl.Time {
 func (p *plotter) Approach(s *simulation.Simulation, t xspl.Time) {
 	for ; p.step < steps-1 && p.startOf(p.step+1) < t; p.step++ {
 		p.readInfractions(s, p.startOf(p.step+1))
-		runTo(s, p.startOf(p.step+1))
+		s.Approach(p.startOf(p.step+1))
 		p.readDrawn(s)
 	}
 	p.readInfractions(s, t)
@@ -91,7 +91,7 @@ func (p *plotter) Approach(s *simulation.Simulation, t xspl.Time) {
 // readInfractions reads quotas just ahead of the infractions that are due by t.
 func (p *plotter) readInfractions(s *simulation.Simulation, t xspl.Time) {
 	for due := p.survey.infractions; p.infraction < len(due) && due[p.infraction].time <= t; p.infraction++ {
-		runTo(s, due[p.infraction].time)
+		s.Approach(due[p.infraction].time)
 		p.gauge.read(s, due[p.infraction].user)
 	}
 }
@@ -135,7 +135,7 @@ func (p *plotter) Fed(s *simulation.Simulation, e xspl.Event) {
 }
 
 func (p *plotter) End(s *simulation.Simulation) {
-	runTo(s, p.survey.to)
+	s.Approach(p.survey.to)
 	p.readDrawn(s)
 }
 
@@ -148,12 +148,4 @@ func (p *plotter) take(user string, id quotaID, q pdp.Quota) {
 			point.Value, point.Limit = r.used, r.limit
 		}
 	}
-}
-
-// runTo runs the timers due before t, and brings the clock to t even if none is:
-// an event that is rejected for a field's type moves the clock and nothing else.
-func runTo(s *simulation.Simulation, t xspl.Time) {
-	tick := xspl.NewEvent(xspl.SubmitJob, xspl.FieldCPUs.Is(xspl.Bool(false)))
-	tick.Time = t
-	_ = s.Feed(tick)
 }

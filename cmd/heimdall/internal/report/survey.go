@@ -87,7 +87,7 @@ func (s *survey) Fed(sim *simulation.Simulation, e xspl.Event) {
 
 func (s *survey) End(sim *simulation.Simulation) {
 	s.ledger.close(s.to)
-	runTo(sim, s.to)
+	sim.Approach(s.to)
 	for user := range s.gauge.latest {
 		s.gauge.read(sim, user)
 	}
