@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/heimdall-pdp/heimdall/adapters/gwf"
+	"github.com/heimdall-pdp/heimdall/adapters/htcondor/condorlog"
 	"github.com/heimdall-pdp/heimdall/adapters/sacct"
 	"github.com/heimdall-pdp/heimdall/adapters/swf"
 	"github.com/heimdall-pdp/heimdall/xspl"
@@ -21,7 +22,9 @@ var formats = []struct {
 	detect func(line string) bool
 	read   format
 }{
-	{func(line string) bool { return strings.HasPrefix(line, "{") }, readJSONLines},
+	{func(line string) bool { return strings.HasPrefix(line, "{") }, readObjects},
+	{condorlog.Detect, readCondor},
+	{condorlog.DetectHistory, logFormat(condorlog.ReadHistory)},
 	{gwf.Detect, logFormat(gwf.Read)},
 	{swf.Detect, logFormat(swf.Read)},
 	{sacct.Detect, readSacct},
@@ -31,8 +34,20 @@ func readSacct(t *Trace, yield func([]Entry) bool) error {
 	return logFormat(sacct.Options{Columns: t.options.Columns, Zone: t.options.Zone}.Read)(t, yield)
 }
 
+func readCondor(t *Trace, yield func([]Entry) bool) error {
+	return logFormat(condorlog.Options{Zone: t.options.Zone, Year: t.options.Year}.Read)(t, yield)
+}
+
+// readObjects looks past the first line, which in HTCondor's JSON log is only a brace.
+func readObjects(t *Trace, yield func([]Entry) bool) error {
+	if b, err := t.lines().next(nil); err == nil && condorlog.DetectJSON(b.text) {
+		return readCondor(t, yield)
+	}
+	return readJSONLines(t, yield)
+}
+
 const readable = "a trace is JSON Lines (an object on each line), SWF (18 numbers on each line), " +
-	"GWF (29 fields on each line) or the output of sacct --parsable2, plain or gzipped"
+	"GWF (29 fields on each line), the output of sacct --parsable2, or an event log or history file of HTCondor, plain or gzipped"
 
 func detect(r *lineReader) (format, error) {
 	for {

@@ -39,6 +39,7 @@ type Trace struct {
 type Options struct {
 	Columns []string       // of sacct output without a header; nil for the usual layout
 	Zone    *time.Location // of times without one; nil for UTC
+	Year    int            // in which an HTCondor log without years starts; 0 for the latest possible
 }
 
 // Open is [Options.Open] with no option set.
