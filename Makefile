@@ -8,6 +8,8 @@ LINT := $(BIN)/golangci-lint-$(LINT_VERSION)
 
 # The benchmark is a module of its own, which keeps its peers out of go.mod.
 BENCH := integration/bench
+# So is the example adapter, as an outsider's would be.
+EXAMPLE := adapters/example
 
 .PHONY: build test test-live test-bench bench lint generate
 
@@ -36,6 +38,8 @@ lint: $(LINT)
 	$(LINT) run
 	go -C $(BENCH) vet ./...
 	cd $(BENCH) && $(LINT) run
+	go -C $(EXAMPLE) vet ./...
+	cd $(EXAMPLE) && $(LINT) run
 
 $(LINT):
 	GOBIN=$(BIN) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)

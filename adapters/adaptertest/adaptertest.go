@@ -24,7 +24,7 @@ type Suite struct {
 	Users []string
 	// Skip gives, by the name of its subtest, the reason for leaving a check out.
 	Skip map[string]string
-	// Patience is how long anything may take. The default is 30 seconds.
+	// Patience is how long each step of a check may take. The default is 30 seconds.
 	Patience time.Duration
 }
 
@@ -84,7 +84,7 @@ func Run(t *testing.T, suite Suite) {
 		suite.Users = []string{"alice", "bob"}
 	}
 	if suite.Patience == 0 {
-		suite.Patience = 30 * time.Second
+		suite.Patience = defaultPatience
 	}
 	for name := range suite.Skip {
 		if !slices.ContainsFunc(checks, func(c check) bool { return c.name == name }) {

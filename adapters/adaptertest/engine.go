@@ -53,6 +53,7 @@ func (g *engine) find(job string) *openJob {
 
 func (g *engine) close(j *openJob) {
 	g.open = slices.DeleteFunc(g.open, func(other *openJob) bool { return other == j })
+	g.ended[j.Submission.Job()] = true
 }
 
 func (g *engine) handle(r adapters.Report) (answer adapters.Answer, err error) {
@@ -135,8 +136,8 @@ func (g *engine) submit(r adapters.Report) (adapters.Answer, error) {
 	case r.DryRun:
 	case name == "":
 		r.Event = r.Event.With(xspl.FieldJob.Text(fmt.Sprintf("ticket-%d", g.seq+1)))
-	case ticket == nil || !ticket.Ticket: // none, expired or bound already
-	case r.Event.Inherit(ticket.Submission).User() != ticket.Submission.User():
+	case r.Ticket == "" || g.ended[r.Ticket]: // which has expired, or is bound already
+	case ticket == nil || !ticket.Ticket || r.Event.Inherit(ticket.Submission).User() != ticket.Submission.User():
 		return adapters.Answer{}, rejected("%q is not an open ticket of this user", r.Ticket)
 	default:
 		g.close(ticket)
@@ -193,7 +194,6 @@ func (g *engine) conclude(j *openJob, e xspl.Event) {
 	}
 	g.record(&g.past, e.With(xspl.FieldAction.Text(xspl.JobConcluded), xspl.FieldOutcome.Is(outcome.Value())))
 	g.close(j)
-	g.ended[e.Job()] = true
 }
 
 // runtime goes by the scheduler's clock where the end has a time of its own.

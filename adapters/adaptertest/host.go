@@ -125,7 +125,9 @@ func (h *Host) Save(_ context.Context, position []byte) error {
 	if err := checkPosition(position); err != nil {
 		return err
 	}
-	h.position = slices.Clone(position)
+	if len(position) > 0 {
+		h.position = slices.Clone(position)
+	}
 	return nil
 }
 

@@ -14,8 +14,9 @@ import (
 )
 
 const (
-	adapterName  = "under-test"
-	pollInterval = 5 * time.Millisecond
+	adapterName     = "under-test"
+	defaultPatience = 30 * time.Second
+	pollInterval    = 5 * time.Millisecond
 	// mapped goes before each user's name, as an adapter must not need its own back.
 	mapped = "mapped-"
 )
@@ -70,9 +71,14 @@ func lines(events []xspl.Event) string {
 
 func (s *site) await(what string, holds func() bool) {
 	s.Helper()
-	for deadline := time.Now().Add(s.suite.Patience); !holds(); time.Sleep(pollInterval) {
+	s.awaitFor(s.suite.Patience, what, holds)
+}
+
+func (s *site) awaitFor(patience time.Duration, what string, holds func() bool) {
+	s.Helper()
+	for deadline := time.Now().Add(patience); !holds(); time.Sleep(pollInterval) {
 		if time.Now().After(deadline) {
-			s.Fatalf("waited %v in vain for %s", s.suite.Patience, what)
+			s.Fatalf("waited %v in vain for %s", patience, what)
 		}
 		s.scheduler.Tick()
 	}
@@ -80,7 +86,7 @@ func (s *site) await(what string, holds func() bool) {
 
 func (s *site) awaitAdapter() {
 	s.Helper()
-	s.await("the adapter to start", func() bool { return s.adapter.current() != nil })
+	s.awaitFor(max(s.suite.Patience, defaultPatience), "the adapter to start", func() bool { return s.adapter.current() != nil })
 }
 
 func (s *site) restart() {

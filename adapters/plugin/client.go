@@ -7,11 +7,13 @@ import (
 	"fmt"
 	"io"
 	"os/exec"
+	"strings"
 	"sync"
 	"time"
 
 	"github.com/hashicorp/go-hclog"
 	goplugin "github.com/hashicorp/go-plugin"
+	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
 	"github.com/heimdall-pdp/heimdall/adapters"
@@ -62,13 +64,30 @@ func Start(ctx context.Context, program Program, setup adapters.Setup, host adap
 	}
 	c := &Client{process: goplugin.NewClient(config), cmd: program.Cmd}
 	c.life, c.end = context.WithCancelCause(context.WithoutCancel(ctx))
+	if _, err := c.process.Start(); err != nil {
+		c.Close()
+		return nil, notStarted(program.Cmd, err)
+	}
 	if err := c.connect(ctx, setup, host); err != nil {
-		if c.Close(); errors.Is(err, goplugin.ErrChecksumsDoNotMatch) {
-			return nil, fmt.Errorf("%s does not have the configured sha256, and was not run", program.Cmd.Path)
-		}
+		c.Close()
 		return nil, err
 	}
 	return c, nil
+}
+
+// notStarted says why a program, which has been waited for, did not shake hands.
+func notStarted(cmd *exec.Cmd, err error) error {
+	// The other lines are go-plugin's guesses.
+	cause, _, _ := strings.Cut(err.Error(), "\n")
+	switch {
+	case errors.Is(err, goplugin.ErrChecksumsDoNotMatch):
+		return fmt.Errorf("%s does not have the configured sha256, and was not run", cmd.Path)
+	case cmd.Process == nil:
+		return err
+	case cmd.ProcessState != nil && cmd.ProcessState.ExitCode() > 0:
+		cause = "it ended with " + cmd.ProcessState.String()
+	}
+	return fmt.Errorf("%s did not start as an adapter of version %d: %s", cmd.Path, adapters.Version, cause)
 }
 
 func (c *Client) connect(ctx context.Context, setup adapters.Setup, host adapters.Host) error {
@@ -160,10 +179,14 @@ func answer(ctx context.Context, call *pb.FromAdapter, host adapters.Host) (*pb.
 
 // plain drops gRPC's own words from an error.
 func plain(err error) error {
-	if err == nil {
+	switch status.Code(err) {
+	case codes.OK:
 		return nil
+	case codes.Unavailable: // the one connection lasts as long as the process
+		return errors.New("its process has ended")
+	default:
+		return errors.New(status.Convert(err).Message())
 	}
-	return errors.New(status.Convert(err).Message())
 }
 
 // Act is [adapters.Adapter.Act]. A call that does not get through is Retrying.
