@@ -81,6 +81,7 @@ linters:
           allow:
             - github.com/heimdall-pdp/heimdall/pep
             - github.com/heimdall-pdp/heimdall/pdp$
+            - github.com/heimdall-pdp/heimdall/pdp/admin
             - github.com/heimdall-pdp/heimdall/pdp/plugin
             - github.com/heimdall-pdp/heimdall/adapters$
             - github.com/heimdall-pdp/heimdall/adapters/plugin

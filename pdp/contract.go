@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/heimdall-pdp/heimdall/xspl"
 	"github.com/heimdall-pdp/heimdall/xspl/check"
@@ -20,6 +21,7 @@ var (
 	ErrInvalid     = errors.New("invalid")
 	ErrConflict    = errors.New("conflict")
 	ErrForbidden   = errors.New("forbidden")
+	ErrNotFound    = errors.New("not found")
 	ErrUnavailable = errors.New("the PDP is unavailable")
 )
 
@@ -182,6 +184,14 @@ type Status struct {
 	PendingActions int
 	// Awaiting are the sources whose re-evaluations wait until they have reconciled.
 	Awaiting []string
+	// Version is that of the Policy Repository, and Conflicts are its files that
+	// the folder and the API have both changed.
+	Version   uint64
+	Conflicts []string
+	// TimerLag is how long the oldest timer has been due.
+	TimerLag time.Duration
+	// StoreBytes is the store's size on disk.
+	StoreBytes int64
 }
 
 // Jobs are one source's open jobs, oldest first.

@@ -156,7 +156,7 @@ func (p *page) run(command, want string) {
 	}
 	got, err := cmd.CombinedOutput()
 	pattern := strings.NewReplacer(`\.\.\.`+"\n", `(?s:.*)`, `\.\.\.`, `.*`).Replace(regexp.QuoteMeta(local.Replace(want)))
-	if !regexp.MustCompile(`^` + pattern + `$`).Match(got) || err != nil && (want == "" || strings.Contains(want, "...")) {
+	if !regexp.MustCompile(`^`+pattern+`$`).Match(got) || err != nil && (want == "" || strings.Contains(want, "...")) {
 		p.Errorf("$ %s\n%s(%v), and the manual has\n%s", command, got, err, want)
 	}
 }

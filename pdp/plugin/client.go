@@ -117,8 +117,9 @@ func (c *Client) Handle(ctx context.Context, in pdp.Input) (pdp.Answer, error) {
 	return c.events.call(ctx, wire.FromInput(in))
 }
 
-// Deploy replaces all policies by those in files, and returns once they are in
-// force. If the files have errors, ErrInvalid lists them and the old policies
+// Deploy tells the PDP the files of the policies folder, and returns once they are
+// in force, but for those that have been edited through package admin.
+// If the files have errors, ErrInvalid lists them and the old policies
 // stay.
 func (c *Client) Deploy(ctx context.Context, files []pdp.File) (pdp.Deployment, error) {
 	d, err := c.rpc.Deploy(ctx, wire.FromFiles(files))
@@ -160,7 +161,7 @@ func (c *Client) Status(ctx context.Context) (pdp.Status, error) {
 	return pdp.Status{
 		Deployed: s.GetDeployed(), Policies: s.GetPolicies(), Events: s.GetEvents(),
 		OpenJobs: int(s.GetOpenJobs()), Instances: int(s.GetInstances()), PendingActions: int(s.GetPendingActions()),
-		Awaiting: s.GetAwaiting(),
+		Awaiting: s.GetAwaiting(), Version: s.GetVersion(), Conflicts: s.GetConflicts(), TimerLag: time.Duration(s.GetTimerLag()), StoreBytes: s.GetStoreBytes(),
 	}, callError(err)
 }
 

@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/heimdall-pdp/heimdall/pdp"
+	"github.com/heimdall-pdp/heimdall/pdp/internal/pb"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/wire"
 )
 
@@ -24,4 +25,10 @@ func (c *Client) Usage(ctx context.Context, q pdp.UsageQuery) (pdp.Usage, error)
 		return pdp.Usage{}, callError(err)
 	}
 	return wire.ToFindings[pdp.Usage](findings)
+}
+
+// Call makes one of the calls of package admin.
+func (c *Client) Call(ctx context.Context, name string, query []byte) ([]byte, error) {
+	findings, err := c.rpc.Call(ctx, &pb.AdminCall{Name: name, Json: query})
+	return findings.GetJson(), callError(err)
 }

@@ -20,3 +20,8 @@ func (s *service) Usage(ctx context.Context, message *pb.UsageQuery) (*pb.Findin
 	findings, err := wire.FromFindings(s.engine.Usage(ctx, wire.ToUsageQuery(message)))
 	return findings, rpcError(err)
 }
+
+func (s *service) Call(ctx context.Context, call *pb.AdminCall) (*pb.Findings, error) {
+	result, err := s.engine.Call(ctx, call.GetName(), call.GetJson())
+	return &pb.Findings{Json: result}, rpcError(err)
+}

@@ -94,7 +94,8 @@ func (s *service) GetStatus(context.Context, *pb.Empty) (*pb.Status, error) {
 	return &pb.Status{
 		Deployed: st.Deployed, Policies: st.Policies, Events: st.Events,
 		OpenJobs: uint64(st.OpenJobs), Instances: uint64(st.Instances), PendingActions: uint64(st.PendingActions),
-		Awaiting: wire.Map(st.Awaiting, wire.Text),
+		Awaiting: wire.Map(st.Awaiting, wire.Text), Version: st.Version, Conflicts: wire.Map(st.Conflicts, wire.Text),
+		TimerLag: int64(st.TimerLag), StoreBytes: st.StoreBytes,
 	}, rpcError(err)
 }
 

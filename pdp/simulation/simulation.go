@@ -87,7 +87,7 @@ func (s *Simulation) WatchRules(reached func(*policy.Policy, *policy.Rule, xspl.
 func (s *Simulation) observe(r *monitor.Record) {
 	if s.keepsHistory && r.Recorded != nil {
 		kept := *r.Recorded
-		kept.Closes, kept.Opens = nil, nil // the monitor uses their memory again
+		kept.Closes, kept.Opens, kept.Verdicts = nil, nil, nil // the monitor uses their memory again
 		s.history = append(s.history, kept)
 	}
 	f := &s.finding

@@ -22,6 +22,9 @@ type File struct {
 	Text string
 }
 
+// Decoded returns the text as places count it: in UTF-8, with LF.
+func (f File) Decoded() string { return syntax.Decode(f.Text) }
+
 // Library is files of patterns, by their names, that other files may extend.
 // One counts, with its declarations, only once a pattern of it is extended.
 type Library map[string]string

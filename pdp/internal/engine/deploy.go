@@ -3,45 +3,73 @@ package engine
 import (
 	"context"
 	"errors"
-	"slices"
 
 	"github.com/heimdall-pdp/heimdall/pdp"
+	"github.com/heimdall-pdp/heimdall/pdp/admin"
+	"github.com/heimdall-pdp/heimdall/pdp/internal/catalog"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/monitor"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/wire"
 	"github.com/heimdall-pdp/heimdall/pdp/repository"
 	"github.com/heimdall-pdp/heimdall/xspl"
 	"github.com/heimdall-pdp/heimdall/xspl/check"
+	"github.com/heimdall-pdp/heimdall/xspl/policy"
 )
 
 // lastStretch is how many records a deployment may have left to read when it
 // stops decisions to catch up.
 const lastStretch = 1000
 
-// Deploy replaces the policies. State that the new ones need and the old ones
-// lack is filled from the journal, while the old ones go on deciding.
+// Deploy takes in the files of the policies folder.
 func (e *Engine) Deploy(ctx context.Context, files []pdp.File) (pdp.Deployment, error) {
-	program, diagnostics := repository.Check(files)
+	e.deploying.Lock()
+	defer e.deploying.Unlock()
+	old, _, err := e.current()
+	if err != nil {
+		return pdp.Deployment{}, err
+	}
+	next := old.Next(admin.FolderAuthor, "")
+	next.ReadFolder(files)
+	program, diagnostics := repository.Check(next.Sources())
 	if program == nil {
 		return pdp.Deployment{}, pdp.Errorf(pdp.ErrInvalid, "%v", diagnostics.Err())
 	}
-	d := monitor.NewDeployment(files, program, e.settings)
-	result := pdp.Deployment{Policies: d.Policies(), Warnings: wire.Map(diagnostics, check.Diagnostic.String)}
+	result := pdp.Deployment{Changed: next.Settle(old, program) || old.Version == 0, Warnings: wire.Map(diagnostics, check.Diagnostic.String)}
+	for _, p := range next.InForce(program).Policies {
+		result.Policies = append(result.Policies, p.Name)
+	}
+	for _, name := range next.Conflicts() {
+		result.Warnings = append(result.Warnings, name+" has changed in the folder, and through the API too; the API's text stays in force until you choose")
+	}
+	if !result.Changed {
+		return result, nil
+	}
+	return result, e.install(ctx, next, program)
+}
 
-	e.deploying.Lock()
-	defer e.deploying.Unlock()
+// current returns the catalog in force, which is empty at first, and its program.
+func (e *Engine) current() (c *catalog.Catalog, checked *policy.Program, err error) {
+	c, checked = &catalog.Catalog{}, &policy.Program{}
+	err = e.durably(func(xspl.Time) {
+		if e.monitor.Catalog() != nil {
+			c, checked = e.monitor.Catalog(), e.monitor.Checked()
+		}
+	})
+	return c, checked, err
+}
+
+// install puts a catalog in force; its caller holds e.deploying. State that the new
+// policies need and the old ones lack is filled from the journal, while the old
+// ones go on deciding.
+func (e *Engine) install(ctx context.Context, c *catalog.Catalog, program *policy.Program) error {
+	d := monitor.NewDeployment(c, program, e.settings)
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	defer context.AfterFunc(e.life, cancel)()
 
 	var needsHistory bool
-	if err := e.durably(func(xspl.Time) {
-		current, deployed := e.monitor.Files()
-		result.Changed = !deployed || !slices.Equal(current, files)
-		needsHistory = e.monitor.Expect(d)
-	}); err != nil || !result.Changed {
-		return result, err
+	if err := e.durably(func(xspl.Time) { needsHistory = e.monitor.Expect(d) }); err != nil {
+		return err
 	}
-
 	filled := uint64(0)
 	catchUp := func() error {
 		from := filled
@@ -50,7 +78,7 @@ func (e *Engine) Deploy(ctx context.Context, files []pdp.File) (pdp.Deployment, 
 	}
 	for needsHistory && e.store.Committed() > filled+lastStretch {
 		if err := catchUp(); err != nil {
-			return result, err
+			return err
 		}
 	}
 	var failure error
@@ -65,7 +93,7 @@ func (e *Engine) Deploy(ctx context.Context, files []pdp.File) (pdp.Deployment, 
 			e.wanted = e.wanted || needsHistory // or a restart would fill it again
 		}
 	})
-	return result, errors.Join(err, failure)
+	return errors.Join(err, failure)
 }
 
 func (e *Engine) fill(ctx context.Context, d *monitor.Deployment, from, to uint64) error {

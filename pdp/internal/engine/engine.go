@@ -7,8 +7,10 @@ import (
 	"errors"
 	"log/slog"
 	"sync"
+	"time"
 
 	"github.com/heimdall-pdp/heimdall/pdp"
+	"github.com/heimdall-pdp/heimdall/pdp/admin"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/monitor"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/store"
 	"github.com/heimdall-pdp/heimdall/xspl"
@@ -34,6 +36,10 @@ type Engine struct {
 	announced uint64
 	checkpoints
 
+	calls admin.Table
+	// calling are the calls under way.
+	calling sync.WaitGroup
+
 	// deploying is held from the filling of a deployment to its installation.
 	deploying sync.Mutex
 	// inquiring is full while an inquiry works on the journal.
@@ -56,6 +62,7 @@ func Open(ctx context.Context, dir string, settings pdp.Settings, log *slog.Logg
 	if err := e.recover(ctx); err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
+	e.calls = e.newCalls()
 	e.life, e.end = context.WithCancel(context.Background())
 	return e, nil
 }
@@ -68,10 +75,11 @@ func (e *Engine) Failed() <-chan struct{} { return e.store.Failed() }
 func (e *Engine) Close() error {
 	e.end()
 	e.deploying.Lock()
-	defer e.deploying.Unlock()
 	e.mu.Lock()
 	e.closed = true
 	e.mu.Unlock()
+	e.deploying.Unlock()
+	e.calling.Wait()
 	e.background.Wait()
 	if e.store.Records() > e.checkpointed {
 		e.takeCheckpoint()()
@@ -142,7 +150,12 @@ func (e *Engine) Report(result pdp.Result) error {
 
 // Status describes the state.
 func (e *Engine) Status() (status pdp.Status, err error) {
-	err = e.durably(func(xspl.Time) { status = e.monitor.Status() })
+	err = e.durably(func(now xspl.Time) {
+		if status = e.monitor.Status(); e.timing && e.monitor.NextDue() < now {
+			status.TimerLag = time.Duration(now - e.monitor.NextDue())
+		}
+	})
+	status.StoreBytes = e.store.Size()
 	return status, err
 }
 

@@ -37,12 +37,12 @@ func (e *Engine) recover(ctx context.Context) error {
 		return err
 	}
 	var d *monitor.Deployment
-	if files, deployed := e.monitor.Files(); deployed {
-		program, diagnostics := repository.Compile(files)
+	if c := e.monitor.Catalog(); c != nil {
+		program, diagnostics := repository.Compile(c.Sources())
 		if program == nil {
 			return fmt.Errorf("check the stored policies: %w", diagnostics.Err())
 		}
-		if d = monitor.NewDeployment(files, program, e.settings); e.monitor.Expect(d) {
+		if d = monitor.NewDeployment(c, program, e.settings); e.monitor.Expect(d) {
 			if err := e.fill(ctx, d, 0, e.store.Records()); err != nil {
 				return err
 			}

@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/heimdall-pdp/heimdall/pdp/internal/catalog"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/pb"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/wire"
 	"github.com/heimdall-pdp/heimdall/pdp/repository"
@@ -20,7 +21,8 @@ func (m *Monitor) Checkpoint() *pb.Checkpoint {
 	}
 	c := &pb.Checkpoint{
 		Time: int64(m.now), Events: m.events, LastInstance: m.lastInstance, LastAction: m.lastAction,
-		Files: wire.FromFiles(m.files), Outbox: wire.Map(m.Outbox(0), wire.FromAction), History: m.deployment.index.Snapshot(m.now),
+		Catalog: m.catalog.Encode(), Tokens: wire.Map(m.Tokens(), fromToken),
+		Outbox: wire.Map(m.Outbox(0), wire.FromAction), History: m.deployment.index.Snapshot(m.now),
 	}
 	for _, j := range slices.SortedFunc(maps.Values(m.open), bySubmission) {
 		c.Jobs = append(c.Jobs, &pb.Job{
@@ -46,17 +48,20 @@ func (m *Monitor) Checkpoint() *pb.Checkpoint {
 // monitor is useless.
 func (m *Monitor) Restore(c *pb.Checkpoint) error {
 	m.now, m.events, m.lastInstance, m.lastAction = xspl.Time(c.GetTime()), c.GetEvents(), c.GetLastInstance(), c.GetLastAction()
-	m.files, m.deployed = wire.ToFiles(c.GetFiles()), true
-	program, diagnostics := repository.Compile(m.files)
+	m.catalog = catalog.Decode(c.GetCatalog())
+	program, diagnostics := repository.Compile(m.catalog.Sources())
 	if program == nil {
 		return fmt.Errorf("check the stored policies: %w", diagnostics.Err())
 	}
-	m.deployment = NewDeployment(m.files, program, m.settings)
+	m.deployment = NewDeployment(m.catalog, program, m.settings)
 	if err := m.deployment.index.Restore(c.GetHistory()); err != nil {
 		return err
 	}
 	for _, mark := range c.GetMarks() {
 		m.positions[mark.GetSource()] = string(mark.GetPosition())
+	}
+	for _, token := range c.GetTokens() {
+		m.applyToken(toToken(token))
 	}
 	var d decoder
 	for _, saved := range c.GetJobs() {

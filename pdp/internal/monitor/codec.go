@@ -6,6 +6,8 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/heimdall-pdp/heimdall/pdp"
+	"github.com/heimdall-pdp/heimdall/pdp/admin"
+	"github.com/heimdall-pdp/heimdall/pdp/internal/catalog"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/pb"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/wire"
 	"github.com/heimdall-pdp/heimdall/xspl"
@@ -21,7 +23,7 @@ func (r *Record) MarshalBinary() ([]byte, error) {
 		i := r.Infraction
 		saved.What = &pb.Record_Infraction{Infraction: &pb.Infraction{
 			Instance: i.Instance, Policy: i.Policy, Event: wire.FromEvent(i.Event), Reasons: wire.Map(i.Reasons, wire.FromReason), StaysOpen: i.StaysOpen,
-			Orders: wire.Map(i.Orders, fromOrder), Warning: i.Warning, Shadow: i.Shadow,
+			Orders: wire.Map(i.Orders, fromOrder), Warning: i.Warning, Shadow: i.Shadow, Version: i.Version,
 		}}
 	case r.Rearm != nil:
 		saved.What = &pb.Record_Rearm{Rearm: &pb.Rearm{Instance: r.Rearm.Instance, Forgiven: r.Rearm.Forgiven}}
@@ -30,12 +32,16 @@ func (r *Record) MarshalBinary() ([]byte, error) {
 		saved.What = &pb.Record_Trouble{Trouble: &pb.Trouble{Instance: t.Instance, Event: wire.FromEvent(t.Event), Reasons: wire.Map(t.Reasons, wire.FromReason)}}
 	case r.Result != nil:
 		saved.What = &pb.Record_Result{Result: wire.FromResult(*r.Result)}
+	case r.Token != nil:
+		saved.What = &pb.Record_Token{Token: fromToken(*r.Token)}
+	case r.Retried != nil:
+		saved.What = &pb.Record_Retried{Retried: &pb.Retried{Action: wire.FromAction(r.Retried.Action), Author: wire.Text(r.Retried.Author)}}
 	case r.Mark != nil:
 		saved.What = &pb.Record_Mark{Mark: fromMark(*r.Mark)}
 	case r.Deployed != nil:
 		d := r.Deployed
 		saved.What = &pb.Record_Deployed{Deployed: &pb.Deployed{
-			Files: wire.FromFiles(d.Files), Reevaluated: d.Reevaluated, Rematched: wire.Map(d.Rematched, fromOpening), Closes: d.Closes,
+			Catalog: d.Catalog.Encode(), Reevaluated: d.Reevaluated, Rematched: wire.Map(d.Rematched, fromOpening), Closes: d.Closes,
 		}}
 	}
 	return proto.Marshal(saved)
@@ -47,7 +53,7 @@ func fromRecorded(r *Recorded) *pb.Recorded {
 		Closes: r.Closes, Opens: wire.Map(r.Opens, fromOpening), Chain: fromChain(r.Chain),
 	}
 	if !r.Fact {
-		saved.Answer = wire.FromAnswer(r.Answer)
+		saved.Answer, saved.Version, saved.Verdicts = wire.FromAnswer(r.Answer), r.Version, wire.Map(r.Verdicts, fromVerdict)
 	}
 	if r.Withdrawn.Seq != 0 {
 		saved.Withdrawn = wire.FromEvent(r.Withdrawn)
@@ -57,6 +63,22 @@ func fromRecorded(r *Recorded) *pb.Recorded {
 
 func fromMark(m Mark) *pb.Mark {
 	return &pb.Mark{Source: wire.Text(m.Source), Position: []byte(m.Position)}
+}
+
+func fromVerdict(v admin.Verdict) *pb.Verdict {
+	return &pb.Verdict{Policy: v.Name, Version: v.Version, Decision: uint32(v.Decision), Shadow: v.Shadow}
+}
+
+func toVerdict(v *pb.Verdict) admin.Verdict {
+	return admin.Verdict{Name: v.GetPolicy(), Version: v.GetVersion(), Decision: xspl.Decision(v.GetDecision()), Shadow: v.GetShadow()}
+}
+
+func fromToken(t admin.Token) *pb.Token {
+	return &pb.Token{Name: t.Name, Role: t.Role, Sha256: t.SHA256, Author: t.Author, Created: t.Created.UnixNano()}
+}
+
+func toToken(t *pb.Token) admin.Token {
+	return admin.Token{Name: t.GetName(), Role: t.GetRole(), SHA256: t.GetSha256(), Author: t.GetAuthor(), Created: xspl.Time(t.GetCreated()).UTC()}
 }
 
 func fromOrder(o Order) *pb.Order {
@@ -95,7 +117,7 @@ func (r *Record) UnmarshalBinary(b []byte) error {
 		i := what.Infraction
 		r.Infraction = &Infraction{
 			Instance: i.GetInstance(), Policy: i.GetPolicy(), Event: d.event(i.GetEvent()), Reasons: wire.Map(i.GetReasons(), wire.ToReason), StaysOpen: i.GetStaysOpen(),
-			Orders: wire.Map(i.GetOrders(), toOrder), Warning: i.GetWarning(), Shadow: i.GetShadow(),
+			Orders: wire.Map(i.GetOrders(), toOrder), Warning: i.GetWarning(), Shadow: i.GetShadow(), Version: i.GetVersion(),
 		}
 	case *pb.Record_Rearm:
 		r.Rearm = &Rearm{what.Rearm.GetInstance(), what.Rearm.GetForgiven()}
@@ -104,11 +126,16 @@ func (r *Record) UnmarshalBinary(b []byte) error {
 		r.Trouble = &Trouble{t.GetInstance(), d.event(t.GetEvent()), wire.Map(t.GetReasons(), wire.ToReason)}
 	case *pb.Record_Result:
 		r.Result = new(wire.ToResult(what.Result))
+	case *pb.Record_Token:
+		r.Token = new(toToken(what.Token))
+	case *pb.Record_Retried:
+		r.Retried = &Retried{Author: what.Retried.GetAuthor()}
+		r.Retried.Action, d.err = wire.ToAction(what.Retried.GetAction())
 	case *pb.Record_Mark:
 		r.Mark = &Mark{what.Mark.GetSource(), string(what.Mark.GetPosition())}
 	case *pb.Record_Deployed:
 		saved := what.Deployed
-		r.Deployed = &Deployed{wire.ToFiles(saved.GetFiles()), saved.GetReevaluated(), wire.Map(saved.GetRematched(), d.opening), saved.GetCloses()}
+		r.Deployed = &Deployed{catalog.Decode(saved.GetCatalog()), saved.GetReevaluated(), wire.Map(saved.GetRematched(), d.opening), saved.GetCloses()}
 	default:
 		return errors.New("the record is of an unknown kind")
 	}
@@ -125,7 +152,7 @@ func (d *decoder) recorded(saved *pb.Recorded) *Recorded {
 		Chain: toChain(saved.GetChain()),
 	}
 	if r.Answer = factAnswer(r.Event.Job()); !r.Fact {
-		r.Answer = wire.ToAnswer(saved.GetAnswer())
+		r.Answer, r.Version, r.Verdicts = wire.ToAnswer(saved.GetAnswer()), saved.GetVersion(), wire.Map(saved.GetVerdicts(), toVerdict)
 	}
 	if len(saved.GetWithdrawn()) > 0 {
 		r.Withdrawn = d.event(saved.GetWithdrawn())

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/heimdall-pdp/heimdall/pdp"
+	"github.com/heimdall-pdp/heimdall/pdp/admin"
 	"github.com/heimdall-pdp/heimdall/xspl"
 )
 
@@ -40,6 +41,9 @@ func (m *Monitor) combine(e xspl.Event, g *grounds) xspl.Decision {
 		if m.Trace != nil {
 			m.Trace(p, scope)
 		}
+		if g != nil && decision != xspl.NotApply {
+			m.verdicts = append(m.verdicts, admin.Verdict{Name: p.Name, Version: d.versions[i], Decision: decision, Shadow: p.Shadow})
+		}
 		if p.Shadow && g != nil && decision != xspl.Allow {
 			g.shadow = append(g.shadow, scope.Explain(p, decision)...)
 		}
@@ -65,6 +69,7 @@ func (m *Monitor) combine(e xspl.Event, g *grounds) xspl.Decision {
 // requests could both take the last slot.
 func (m *Monitor) request(a *arrival, r Recorded) pdp.Answer {
 	e, g := m.next(a.Event), grounds{explainAllow: a.Explain}
+	m.verdicts = m.verdicts[:0]
 	answer := pdp.Answer{Decision: m.combine(e, &g), Job: e.Job()}
 	switch denials, errors := g.reasons[xspl.Deny], g.reasons[xspl.Indeterminate]; answer.Decision {
 	case xspl.Allow:
@@ -89,6 +94,7 @@ func (m *Monitor) request(a *arrival, r Recorded) pdp.Answer {
 		e = e.With(xspl.FieldDeniedBy.Is(xspl.List(g.deniedBy...)))
 	}
 	r.Event, r.Answer, r.Fingerprint = e, answer, a.fingerprint
+	r.Version, r.Verdicts = m.deployment.catalog.Version, m.verdicts
 	m.enter(r)
 	return answer
 }

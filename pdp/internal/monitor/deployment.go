@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/heimdall-pdp/heimdall/pdp"
+	"github.com/heimdall-pdp/heimdall/pdp/internal/catalog"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/dispatch"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/pip"
 	"github.com/heimdall-pdp/heimdall/xspl"
@@ -15,10 +16,13 @@ import (
 // Deployment is a program with its history. It is made and filled apart from
 // the monitor, so that decisions go on meanwhile.
 type Deployment struct {
-	files   []pdp.File
-	program *policy.Program
-	index   *pip.Index
-	scope   eval.Scope
+	catalog *catalog.Catalog
+	// checked is what its sources were checked into, and program the part in force.
+	checked, program *policy.Program
+	// versions are the policies', in order.
+	versions []uint64
+	index    *pip.Index
+	scope    eval.Scope
 	// The policies that an event may concern, by their rules and by their triggers.
 	deciding, opening *dispatch.Table
 	// rules and triggers are each policy's, less what those tables have proved.
@@ -38,10 +42,18 @@ type pairing struct {
 
 var always = &policy.Expr{Op: policy.Constant, Value: xspl.Bool(true), Type: xspl.KindBool}
 
-// NewDeployment prepares the program that files were checked into.
-func NewDeployment(files []pdp.File, program *policy.Program, settings pdp.Settings) *Deployment {
+// NewDeployment prepares the program that a catalog's sources were checked into.
+// Without a catalog, the program is taken as it is.
+func NewDeployment(c *catalog.Catalog, checked *policy.Program, settings pdp.Settings) *Deployment {
+	if c == nil {
+		c = &catalog.Catalog{}
+	}
+	program, versions := c.InForce(checked), c.Versions()
 	index := pip.New(program, settings.WorkLimit)
-	d := &Deployment{files: files, program: program, index: index, scope: eval.Scope{History: index}}
+	d := &Deployment{catalog: c, checked: checked, program: program, index: index, scope: eval.Scope{History: index}}
+	for _, p := range program.Policies {
+		d.versions = append(d.versions, versions[p.Name])
+	}
 	d.routeRules()
 	d.routeTags()
 	return d
@@ -118,8 +130,11 @@ func (d *Deployment) begin(e xspl.Event, now xspl.Time) *eval.Scope {
 	return &d.scope
 }
 
-// Files returns the policy files last deployed, and whether there were any.
-func (m *Monitor) Files() ([]pdp.File, bool) { return m.files, m.deployed }
+// Catalog returns the last that was deployed, or nil.
+func (m *Monitor) Catalog() *catalog.Catalog { return m.catalog }
+
+// Checked returns the catalog's policies as their texts have them, the disabled ones too.
+func (m *Monitor) Checked() *policy.Program { return m.deployment.checked }
 
 // Expect reports whether d needs state that the monitor lacks. If so, it must
 // be filled with the whole journal before it is installed.
@@ -141,7 +156,8 @@ func (m *Monitor) Deploy(now xspl.Time, d *Deployment) {
 			m.commit(Record{Rearm: &Rearm{Instance: i.id, Forgiven: true}})
 		}
 	}
-	record := &Deployed{Files: d.files}
+	d.catalog.Stamp(m.now)
+	record := &Deployed{Catalog: d.catalog}
 	for _, p := range d.program.Policies {
 		if p.Reevaluation != nil {
 			record.Reevaluated = append(record.Reevaluated, p.Name)
@@ -189,7 +205,7 @@ func (r *Deployed) review(i *instance, scope *eval.Scope) {
 }
 
 // Recover ends the reading back of a journal. d is the deployment of
-// [Monitor.Files], expected and filled, or nil if there has been none.
+// [Monitor.Catalog], expected and filled, or nil if there has been none.
 func (m *Monitor) Recover(now xspl.Time, d *Deployment) {
 	if d != nil {
 		m.install(d)
@@ -219,7 +235,7 @@ func (m *Monitor) install(d *Deployment) {
 }
 
 func (m *Monitor) applyDeployed(r *Deployed) {
-	m.files, m.deployed = r.Files, true
+	m.catalog = r.Catalog
 	for _, id := range r.Closes {
 		m.close(m.byID[id])
 	}

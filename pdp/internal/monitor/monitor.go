@@ -9,6 +9,8 @@ package monitor
 
 import (
 	"github.com/heimdall-pdp/heimdall/pdp"
+	"github.com/heimdall-pdp/heimdall/pdp/admin"
+	"github.com/heimdall-pdp/heimdall/pdp/internal/catalog"
 	"github.com/heimdall-pdp/heimdall/xspl"
 	"github.com/heimdall-pdp/heimdall/xspl/eval"
 	"github.com/heimdall-pdp/heimdall/xspl/policy"
@@ -28,11 +30,11 @@ type Monitor struct {
 	events uint64
 	// positions are how far each source has read.
 	positions map[string]string
+	tokens    map[string]admin.Token
 
-	// files are the last deployed. While the journal is being read back, they
-	// may be ahead of deployment.
-	files      []pdp.File
-	deployed   bool
+	// catalog is the last deployed, or nil. While the journal is being read back,
+	// it may be ahead of deployment.
+	catalog    *catalog.Catalog
 	deployment *Deployment
 
 	jobs
@@ -44,12 +46,13 @@ type Monitor struct {
 	record   Record
 	recorded Recorded
 	found    []int
+	verdicts []admin.Verdict
 }
 
 // New returns a monitor with no history and no policies.
 func New(settings pdp.Settings, journal Journal) *Monitor {
 	m := &Monitor{
-		settings: settings, journal: journal, unjournaled: map[string]bool{}, now: xspl.Untimed, positions: map[string]string{},
+		settings: settings, journal: journal, unjournaled: map[string]bool{}, now: xspl.Untimed, positions: map[string]string{}, tokens: map[string]admin.Token{},
 		jobs:      jobs{open: map[string]*job{}, tickets: map[owner][]*job{}},
 		instances: instances{byID: map[uint64]*instance{}, watches: map[string]*watch{}, held: map[string][]*instance{}},
 		outbox:    outbox{pending: map[uint64]*pdp.Action{}, doomed: map[string]int{}, turns: map[offender]*turn{}},
@@ -70,11 +73,14 @@ func (m *Monitor) Advance(now xspl.Time) { m.now = max(m.now, now) }
 // Status describes the state.
 func (m *Monitor) Status() pdp.Status {
 	s := pdp.Status{
-		Deployed: m.deployed, Events: m.events,
+		Deployed: m.catalog != nil, Events: m.events,
 		OpenJobs: len(m.open), Instances: len(m.byID), PendingActions: len(m.pending), Awaiting: m.awaiting(),
 	}
 	if m.deployment != nil {
 		s.Policies = m.deployment.Policies()
+	}
+	if m.catalog != nil {
+		s.Version, s.Conflicts = m.catalog.Version, m.catalog.Conflicts()
 	}
 	return s
 }
@@ -99,6 +105,10 @@ func (m *Monitor) Apply(r *Record) {
 		m.applyRearm(r.Rearm)
 	case r.Result != nil:
 		m.applyResult(r.Result)
+	case r.Token != nil:
+		m.applyToken(*r.Token)
+	case r.Retried != nil:
+		m.enqueue(new(r.Retried.Action))
 	case r.Mark != nil:
 		m.positions[r.Mark.Source] = r.Mark.Position
 	case r.Deployed != nil:

@@ -2,6 +2,8 @@ package monitor
 
 import (
 	"github.com/heimdall-pdp/heimdall/pdp"
+	"github.com/heimdall-pdp/heimdall/pdp/admin"
+	"github.com/heimdall-pdp/heimdall/pdp/internal/catalog"
 	"github.com/heimdall-pdp/heimdall/xspl"
 )
 
@@ -36,6 +38,9 @@ type Record struct {
 	Result     *pdp.Result
 	Deployed   *Deployed
 	Mark       *Mark
+	// Token is made, or without a digest revoked.
+	Token   *admin.Token
+	Retried *Retried
 }
 
 // Recorded is an event that has entered the history.
@@ -58,6 +63,10 @@ type Recorded struct {
 	Opens  []Opening
 	// Chain is zero unless a policy emitted the event.
 	Chain Chain
+	// Version is the repository's, and Verdicts are those of the policies that
+	// applied. Only a request that was decided has them.
+	Version  uint64
+	Verdicts []admin.Verdict
 }
 
 // Key returns the event's id, if it has one.
@@ -94,6 +103,8 @@ type Opening struct {
 type Infraction struct {
 	Instance uint64
 	Policy   string
+	// Version is the policy's.
+	Version uint64
 	// Event opened the instance.
 	Event     xspl.Event
 	Reasons   []xspl.Reason
@@ -132,12 +143,18 @@ type Trouble struct {
 	Reasons  []xspl.Reason
 }
 
+// Retried puts an action that had a final result into the outbox again.
+type Retried struct {
+	Action pdp.Action
+	Author string
+}
+
 // Mark is how far a source has read.
 type Mark struct{ Source, Position string }
 
 // Deployed is a change of policies.
 type Deployed struct {
-	Files []pdp.File
+	Catalog *catalog.Catalog
 	// Reevaluated names the policies whose instances live on.
 	Reevaluated []string
 	// Rematched are the instances to which a new REEVAL_MATCH gives a new value.

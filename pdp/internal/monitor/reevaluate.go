@@ -55,6 +55,7 @@ func (m *Monitor) infringes(i *instance, scope *eval.Scope, overdue bool) {
 		return
 	}
 	r := &Infraction{Instance: i.id, Policy: p.Name, Event: i.event, Warning: warns, Shadow: p.Shadow}
+	r.Version = m.deployment.versions[slices.Index(m.deployment.program.Policies, p)]
 	if overdue {
 		r.Reasons = scope.ExplainDeadline(p)
 	} else {

@@ -6,6 +6,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/heimdall-pdp/heimdall/pdp"
+	"github.com/heimdall-pdp/heimdall/pdp/internal/catalog"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/pb"
 	"github.com/heimdall-pdp/heimdall/xspl"
 	"github.com/heimdall-pdp/heimdall/xspl/check"
@@ -50,13 +51,15 @@ func (r *rig) read(encoded []byte) *Record {
 	return record
 }
 
-func compile(t testing.TB, text string) ([]pdp.File, *policy.Program) {
+func compile(t testing.TB, text string) (*catalog.Catalog, *policy.Program) {
 	files := []pdp.File{{Name: "p.xspl", Text: text}}
 	program, diagnostics := check.Files(files...)
 	if program == nil {
 		t.Fatalf("%s\n%s", text, diagnostics)
 	}
-	return files, program
+	c := new(catalog.Catalog).Next("", "")
+	c.ReadFolder(files)
+	return c, program
 }
 
 func (r *rig) prepare(text string) *Deployment {
@@ -91,7 +94,7 @@ func (r *rig) restart(now xspl.Time) {
 	for _, encoded := range r.records[r.covered:] {
 		r.Apply(r.read(encoded))
 	}
-	r.Recover(now, r.prepare(r.files[0].Text))
+	r.Recover(now, r.prepare(r.catalog.Files[0].Text.Bytes))
 }
 
 // runUntil fires each timer at the time that it is due.

@@ -72,7 +72,7 @@ func (s *story) tell(name, mode string) {
 			}
 			want = append(want, strings.TrimSpace(next))
 		}
-		if mode != "live" && s.deployed {
+		if mode != "live" && s.catalog != nil {
 			s.restartUnseen(mode == "checkpoint")
 		}
 		s.gave = nil

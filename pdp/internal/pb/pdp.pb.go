@@ -824,6 +824,10 @@ type Status struct {
 	Instances      uint64                 `protobuf:"varint,5,opt,name=instances,proto3" json:"instances,omitempty"`
 	PendingActions uint64                 `protobuf:"varint,6,opt,name=pending_actions,json=pendingActions,proto3" json:"pending_actions,omitempty"`
 	Awaiting       []string               `protobuf:"bytes,7,rep,name=awaiting,proto3" json:"awaiting,omitempty"`
+	Version        uint64                 `protobuf:"varint,8,opt,name=version,proto3" json:"version,omitempty"`
+	Conflicts      []string               `protobuf:"bytes,9,rep,name=conflicts,proto3" json:"conflicts,omitempty"`
+	TimerLag       int64                  `protobuf:"varint,10,opt,name=timer_lag,json=timerLag,proto3" json:"timer_lag,omitempty"`
+	StoreBytes     int64                  `protobuf:"varint,11,opt,name=store_bytes,json=storeBytes,proto3" json:"store_bytes,omitempty"`
 	unknownFields  protoimpl.UnknownFields
 	sizeCache      protoimpl.SizeCache
 }
@@ -905,6 +909,34 @@ func (x *Status) GetAwaiting() []string {
 		return x.Awaiting
 	}
 	return nil
+}
+
+func (x *Status) GetVersion() uint64 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
+func (x *Status) GetConflicts() []string {
+	if x != nil {
+		return x.Conflicts
+	}
+	return nil
+}
+
+func (x *Status) GetTimerLag() int64 {
+	if x != nil {
+		return x.TimerLag
+	}
+	return 0
+}
+
+func (x *Status) GetStoreBytes() int64 {
+	if x != nil {
+		return x.StoreBytes
+	}
+	return 0
 }
 
 type Source struct {
@@ -1259,6 +1291,59 @@ func (x *UsageQuery) GetQuick() bool {
 	return false
 }
 
+// AdminCall is one of those in package admin.
+type AdminCall struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Json          []byte                 `protobuf:"bytes,2,opt,name=json,proto3" json:"json,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AdminCall) Reset() {
+	*x = AdminCall{}
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[19]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AdminCall) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AdminCall) ProtoMessage() {}
+
+func (x *AdminCall) ProtoReflect() protoreflect.Message {
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[19]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AdminCall.ProtoReflect.Descriptor instead.
+func (*AdminCall) Descriptor() ([]byte, []int) {
+	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{19}
+}
+
+func (x *AdminCall) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *AdminCall) GetJson() []byte {
+	if x != nil {
+		return x.Json
+	}
+	return nil
+}
+
 // Findings are in the JSON of the HTTP API, which is a contract already.
 type Findings struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1269,7 +1354,7 @@ type Findings struct {
 
 func (x *Findings) Reset() {
 	*x = Findings{}
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[19]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1281,7 +1366,7 @@ func (x *Findings) String() string {
 func (*Findings) ProtoMessage() {}
 
 func (x *Findings) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[19]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1294,7 +1379,7 @@ func (x *Findings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Findings.ProtoReflect.Descriptor instead.
 func (*Findings) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{19}
+	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Findings) GetJson() []byte {
@@ -1369,7 +1454,7 @@ const file_pdp_internal_pb_pdp_proto_rawDesc = "" +
 	"\x06Result\x12\x16\n" +
 	"\x06action\x18\x01 \x01(\x04R\x06action\x12\x16\n" +
 	"\x06status\x18\x02 \x01(\tR\x06status\x12\x16\n" +
-	"\x06detail\x18\x03 \x01(\tR\x06detail\"\xd8\x01\n" +
+	"\x06detail\x18\x03 \x01(\tR\x06detail\"\xce\x02\n" +
 	"\x06Status\x12\x1a\n" +
 	"\bdeployed\x18\x01 \x01(\bR\bdeployed\x12\x1a\n" +
 	"\bpolicies\x18\x02 \x03(\tR\bpolicies\x12\x16\n" +
@@ -1377,7 +1462,13 @@ const file_pdp_internal_pb_pdp_proto_rawDesc = "" +
 	"\topen_jobs\x18\x04 \x01(\x04R\bopenJobs\x12\x1c\n" +
 	"\tinstances\x18\x05 \x01(\x04R\tinstances\x12'\n" +
 	"\x0fpending_actions\x18\x06 \x01(\x04R\x0ependingActions\x12\x1a\n" +
-	"\bawaiting\x18\a \x03(\tR\bawaiting\"4\n" +
+	"\bawaiting\x18\a \x03(\tR\bawaiting\x12\x18\n" +
+	"\aversion\x18\b \x01(\x04R\aversion\x12\x1c\n" +
+	"\tconflicts\x18\t \x03(\tR\tconflicts\x12\x1b\n" +
+	"\ttimer_lag\x18\n" +
+	" \x01(\x03R\btimerLag\x12\x1f\n" +
+	"\vstore_bytes\x18\v \x01(\x03R\n" +
+	"storeBytes\"4\n" +
 	"\x06Source\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
 	"\x06outage\x18\x02 \x01(\x12R\x06outage\"\x82\x01\n" +
@@ -1403,9 +1494,12 @@ const file_pdp_internal_pb_pdp_proto_rawDesc = "" +
 	"UsageQuery\x12\x12\n" +
 	"\x04user\x18\x01 \x01(\tR\x04user\x12+\n" +
 	"\x03set\x18\x02 \x03(\v2\x19.heimdall.pdp.v1.OverrideR\x03set\x12\x14\n" +
-	"\x05quick\x18\x03 \x01(\bR\x05quick\"\x1e\n" +
+	"\x05quick\x18\x03 \x01(\bR\x05quick\"3\n" +
+	"\tAdminCall\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
+	"\x04json\x18\x02 \x01(\fR\x04json\"\x1e\n" +
 	"\bFindings\x12\x12\n" +
-	"\x04json\x18\x01 \x01(\fR\x04json2\xf9\x04\n" +
+	"\x04json\x18\x01 \x01(\fR\x04json2\xb8\x05\n" +
 	"\x03PDP\x12?\n" +
 	"\x06Events\x12\x17.heimdall.pdp.v1.Inputs\x1a\x18.heimdall.pdp.v1.Replies(\x010\x01\x12=\n" +
 	"\x06Deploy\x12\x16.heimdall.pdp.v1.Files\x1a\x1b.heimdall.pdp.v1.Deployment\x12;\n" +
@@ -1417,7 +1511,8 @@ const file_pdp_internal_pb_pdp_proto_rawDesc = "" +
 	"Reconciled\x12\x17.heimdall.pdp.v1.Source\x1a\x16.heimdall.pdp.v1.Empty\x128\n" +
 	"\x05Doubt\x12\x17.heimdall.pdp.v1.Source\x1a\x16.heimdall.pdp.v1.Empty\x12C\n" +
 	"\aExplain\x12\x1d.heimdall.pdp.v1.ExplainQuery\x1a\x19.heimdall.pdp.v1.Findings\x12?\n" +
-	"\x05Usage\x12\x1b.heimdall.pdp.v1.UsageQuery\x1a\x19.heimdall.pdp.v1.FindingsB2Z0github.com/heimdall-pdp/heimdall/pdp/internal/pbb\x06proto3"
+	"\x05Usage\x12\x1b.heimdall.pdp.v1.UsageQuery\x1a\x19.heimdall.pdp.v1.Findings\x12=\n" +
+	"\x04Call\x12\x1a.heimdall.pdp.v1.AdminCall\x1a\x19.heimdall.pdp.v1.FindingsB2Z0github.com/heimdall-pdp/heimdall/pdp/internal/pbb\x06proto3"
 
 var (
 	file_pdp_internal_pb_pdp_proto_rawDescOnce sync.Once
@@ -1431,7 +1526,7 @@ func file_pdp_internal_pb_pdp_proto_rawDescGZIP() []byte {
 	return file_pdp_internal_pb_pdp_proto_rawDescData
 }
 
-var file_pdp_internal_pb_pdp_proto_msgTypes = make([]protoimpl.MessageInfo, 20)
+var file_pdp_internal_pb_pdp_proto_msgTypes = make([]protoimpl.MessageInfo, 21)
 var file_pdp_internal_pb_pdp_proto_goTypes = []any{
 	(*Empty)(nil),        // 0: heimdall.pdp.v1.Empty
 	(*Inputs)(nil),       // 1: heimdall.pdp.v1.Inputs
@@ -1452,7 +1547,8 @@ var file_pdp_internal_pb_pdp_proto_goTypes = []any{
 	(*Override)(nil),     // 16: heimdall.pdp.v1.Override
 	(*ExplainQuery)(nil), // 17: heimdall.pdp.v1.ExplainQuery
 	(*UsageQuery)(nil),   // 18: heimdall.pdp.v1.UsageQuery
-	(*Findings)(nil),     // 19: heimdall.pdp.v1.Findings
+	(*AdminCall)(nil),    // 19: heimdall.pdp.v1.AdminCall
+	(*Findings)(nil),     // 20: heimdall.pdp.v1.Findings
 }
 var file_pdp_internal_pb_pdp_proto_depIdxs = []int32{
 	2,  // 0: heimdall.pdp.v1.Inputs.inputs:type_name -> heimdall.pdp.v1.Input
@@ -1475,18 +1571,20 @@ var file_pdp_internal_pb_pdp_proto_depIdxs = []int32{
 	13, // 17: heimdall.pdp.v1.PDP.Doubt:input_type -> heimdall.pdp.v1.Source
 	17, // 18: heimdall.pdp.v1.PDP.Explain:input_type -> heimdall.pdp.v1.ExplainQuery
 	18, // 19: heimdall.pdp.v1.PDP.Usage:input_type -> heimdall.pdp.v1.UsageQuery
-	3,  // 20: heimdall.pdp.v1.PDP.Events:output_type -> heimdall.pdp.v1.Replies
-	9,  // 21: heimdall.pdp.v1.PDP.Deploy:output_type -> heimdall.pdp.v1.Deployment
-	10, // 22: heimdall.pdp.v1.PDP.Outbox:output_type -> heimdall.pdp.v1.Action
-	0,  // 23: heimdall.pdp.v1.PDP.Report:output_type -> heimdall.pdp.v1.Empty
-	12, // 24: heimdall.pdp.v1.PDP.GetStatus:output_type -> heimdall.pdp.v1.Status
-	14, // 25: heimdall.pdp.v1.PDP.GetJobs:output_type -> heimdall.pdp.v1.OpenJobs
-	0,  // 26: heimdall.pdp.v1.PDP.Reconciled:output_type -> heimdall.pdp.v1.Empty
-	0,  // 27: heimdall.pdp.v1.PDP.Doubt:output_type -> heimdall.pdp.v1.Empty
-	19, // 28: heimdall.pdp.v1.PDP.Explain:output_type -> heimdall.pdp.v1.Findings
-	19, // 29: heimdall.pdp.v1.PDP.Usage:output_type -> heimdall.pdp.v1.Findings
-	20, // [20:30] is the sub-list for method output_type
-	10, // [10:20] is the sub-list for method input_type
+	19, // 20: heimdall.pdp.v1.PDP.Call:input_type -> heimdall.pdp.v1.AdminCall
+	3,  // 21: heimdall.pdp.v1.PDP.Events:output_type -> heimdall.pdp.v1.Replies
+	9,  // 22: heimdall.pdp.v1.PDP.Deploy:output_type -> heimdall.pdp.v1.Deployment
+	10, // 23: heimdall.pdp.v1.PDP.Outbox:output_type -> heimdall.pdp.v1.Action
+	0,  // 24: heimdall.pdp.v1.PDP.Report:output_type -> heimdall.pdp.v1.Empty
+	12, // 25: heimdall.pdp.v1.PDP.GetStatus:output_type -> heimdall.pdp.v1.Status
+	14, // 26: heimdall.pdp.v1.PDP.GetJobs:output_type -> heimdall.pdp.v1.OpenJobs
+	0,  // 27: heimdall.pdp.v1.PDP.Reconciled:output_type -> heimdall.pdp.v1.Empty
+	0,  // 28: heimdall.pdp.v1.PDP.Doubt:output_type -> heimdall.pdp.v1.Empty
+	20, // 29: heimdall.pdp.v1.PDP.Explain:output_type -> heimdall.pdp.v1.Findings
+	20, // 30: heimdall.pdp.v1.PDP.Usage:output_type -> heimdall.pdp.v1.Findings
+	20, // 31: heimdall.pdp.v1.PDP.Call:output_type -> heimdall.pdp.v1.Findings
+	21, // [21:32] is the sub-list for method output_type
+	10, // [10:21] is the sub-list for method input_type
 	10, // [10:10] is the sub-list for extension type_name
 	10, // [10:10] is the sub-list for extension extendee
 	0,  // [0:10] is the sub-list for field type_name
@@ -1503,7 +1601,7 @@ func file_pdp_internal_pb_pdp_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_pdp_internal_pb_pdp_proto_rawDesc), len(file_pdp_internal_pb_pdp_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   20,
+			NumMessages:   21,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

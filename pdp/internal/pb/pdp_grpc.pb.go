@@ -31,6 +31,7 @@ const (
 	PDP_Doubt_FullMethodName      = "/heimdall.pdp.v1.PDP/Doubt"
 	PDP_Explain_FullMethodName    = "/heimdall.pdp.v1.PDP/Explain"
 	PDP_Usage_FullMethodName      = "/heimdall.pdp.v1.PDP/Usage"
+	PDP_Call_FullMethodName       = "/heimdall.pdp.v1.PDP/Call"
 )
 
 // PDPClient is the client API for PDP service.
@@ -50,6 +51,7 @@ type PDPClient interface {
 	Doubt(ctx context.Context, in *Source, opts ...grpc.CallOption) (*Empty, error)
 	Explain(ctx context.Context, in *ExplainQuery, opts ...grpc.CallOption) (*Findings, error)
 	Usage(ctx context.Context, in *UsageQuery, opts ...grpc.CallOption) (*Findings, error)
+	Call(ctx context.Context, in *AdminCall, opts ...grpc.CallOption) (*Findings, error)
 }
 
 type pDPClient struct {
@@ -172,6 +174,16 @@ func (c *pDPClient) Usage(ctx context.Context, in *UsageQuery, opts ...grpc.Call
 	return out, nil
 }
 
+func (c *pDPClient) Call(ctx context.Context, in *AdminCall, opts ...grpc.CallOption) (*Findings, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Findings)
+	err := c.cc.Invoke(ctx, PDP_Call_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // PDPServer is the server API for PDP service.
 // All implementations must embed UnimplementedPDPServer
 // for forward compatibility.
@@ -189,6 +201,7 @@ type PDPServer interface {
 	Doubt(context.Context, *Source) (*Empty, error)
 	Explain(context.Context, *ExplainQuery) (*Findings, error)
 	Usage(context.Context, *UsageQuery) (*Findings, error)
+	Call(context.Context, *AdminCall) (*Findings, error)
 	mustEmbedUnimplementedPDPServer()
 }
 
@@ -228,6 +241,9 @@ func (UnimplementedPDPServer) Explain(context.Context, *ExplainQuery) (*Findings
 }
 func (UnimplementedPDPServer) Usage(context.Context, *UsageQuery) (*Findings, error) {
 	return nil, status.Error(codes.Unimplemented, "method Usage not implemented")
+}
+func (UnimplementedPDPServer) Call(context.Context, *AdminCall) (*Findings, error) {
+	return nil, status.Error(codes.Unimplemented, "method Call not implemented")
 }
 func (UnimplementedPDPServer) mustEmbedUnimplementedPDPServer() {}
 func (UnimplementedPDPServer) testEmbeddedByValue()             {}
@@ -412,6 +428,24 @@ func _PDP_Usage_Handler(srv interface{}, ctx context.Context, dec func(interface
 	return interceptor(ctx, in, info, handler)
 }
 
+func _PDP_Call_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(AdminCall)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PDPServer).Call(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: PDP_Call_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PDPServer).Call(ctx, req.(*AdminCall))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // PDP_ServiceDesc is the grpc.ServiceDesc for PDP service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -450,6 +484,10 @@ var PDP_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "Usage",
 			Handler:    _PDP_Usage_Handler,
+		},
+		{
+			MethodName: "Call",
+			Handler:    _PDP_Call_Handler,
 		},
 	},
 	Streams: []grpc.StreamDesc{

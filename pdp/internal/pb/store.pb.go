@@ -36,6 +36,8 @@ type Record struct {
 	//	*Record_Result
 	//	*Record_Deployed
 	//	*Record_Mark
+	//	*Record_Token
+	//	*Record_Retried
 	What          isRecord_What `protobuf_oneof:"what"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -148,6 +150,24 @@ func (x *Record) GetMark() *Mark {
 	return nil
 }
 
+func (x *Record) GetToken() *Token {
+	if x != nil {
+		if x, ok := x.What.(*Record_Token); ok {
+			return x.Token
+		}
+	}
+	return nil
+}
+
+func (x *Record) GetRetried() *Retried {
+	if x != nil {
+		if x, ok := x.What.(*Record_Retried); ok {
+			return x.Retried
+		}
+	}
+	return nil
+}
+
 type isRecord_What interface {
 	isRecord_What()
 }
@@ -180,6 +200,14 @@ type Record_Mark struct {
 	Mark *Mark `protobuf:"bytes,8,opt,name=mark,proto3,oneof"`
 }
 
+type Record_Token struct {
+	Token *Token `protobuf:"bytes,9,opt,name=token,proto3,oneof"`
+}
+
+type Record_Retried struct {
+	Retried *Retried `protobuf:"bytes,10,opt,name=retried,proto3,oneof"`
+}
+
 func (*Record_Recorded) isRecord_What() {}
 
 func (*Record_Infraction) isRecord_What() {}
@@ -194,6 +222,10 @@ func (*Record_Deployed) isRecord_What() {}
 
 func (*Record_Mark) isRecord_What() {}
 
+func (*Record_Token) isRecord_What() {}
+
+func (*Record_Retried) isRecord_What() {}
+
 type Recorded struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Event         []byte                 `protobuf:"bytes,1,opt,name=event,proto3" json:"event,omitempty"`
@@ -207,6 +239,8 @@ type Recorded struct {
 	Opens         []*Instance            `protobuf:"bytes,9,rep,name=opens,proto3" json:"opens,omitempty"`
 	Fingerprint   uint64                 `protobuf:"fixed64,10,opt,name=fingerprint,proto3" json:"fingerprint,omitempty"`
 	Chain         *Chain                 `protobuf:"bytes,11,opt,name=chain,proto3" json:"chain,omitempty"`
+	Version       uint64                 `protobuf:"varint,12,opt,name=version,proto3" json:"version,omitempty"`
+	Verdicts      []*Verdict             `protobuf:"bytes,13,rep,name=verdicts,proto3" json:"verdicts,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -318,6 +352,88 @@ func (x *Recorded) GetChain() *Chain {
 	return nil
 }
 
+func (x *Recorded) GetVersion() uint64 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
+func (x *Recorded) GetVerdicts() []*Verdict {
+	if x != nil {
+		return x.Verdicts
+	}
+	return nil
+}
+
+type Verdict struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Policy        string                 `protobuf:"bytes,1,opt,name=policy,proto3" json:"policy,omitempty"`
+	Version       uint64                 `protobuf:"varint,2,opt,name=version,proto3" json:"version,omitempty"`
+	Decision      uint32                 `protobuf:"varint,3,opt,name=decision,proto3" json:"decision,omitempty"`
+	Shadow        bool                   `protobuf:"varint,4,opt,name=shadow,proto3" json:"shadow,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Verdict) Reset() {
+	*x = Verdict{}
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Verdict) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Verdict) ProtoMessage() {}
+
+func (x *Verdict) ProtoReflect() protoreflect.Message {
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Verdict.ProtoReflect.Descriptor instead.
+func (*Verdict) Descriptor() ([]byte, []int) {
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Verdict) GetPolicy() string {
+	if x != nil {
+		return x.Policy
+	}
+	return ""
+}
+
+func (x *Verdict) GetVersion() uint64 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
+func (x *Verdict) GetDecision() uint32 {
+	if x != nil {
+		return x.Decision
+	}
+	return 0
+}
+
+func (x *Verdict) GetShadow() bool {
+	if x != nil {
+		return x.Shadow
+	}
+	return false
+}
+
 type Instance struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Id     uint64                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
@@ -334,7 +450,7 @@ type Instance struct {
 
 func (x *Instance) Reset() {
 	*x = Instance{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[2]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -346,7 +462,7 @@ func (x *Instance) String() string {
 func (*Instance) ProtoMessage() {}
 
 func (x *Instance) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[2]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -359,7 +475,7 @@ func (x *Instance) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Instance.ProtoReflect.Descriptor instead.
 func (*Instance) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{2}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Instance) GetId() uint64 {
@@ -422,7 +538,7 @@ type Chain struct {
 
 func (x *Chain) Reset() {
 	*x = Chain{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[3]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -434,7 +550,7 @@ func (x *Chain) String() string {
 func (*Chain) ProtoMessage() {}
 
 func (x *Chain) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[3]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -447,7 +563,7 @@ func (x *Chain) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Chain.ProtoReflect.Descriptor instead.
 func (*Chain) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{3}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Chain) GetLength() uint32 {
@@ -474,13 +590,14 @@ type Infraction struct {
 	StaysOpen     bool                   `protobuf:"varint,6,opt,name=stays_open,json=staysOpen,proto3" json:"stays_open,omitempty"`
 	Warning       bool                   `protobuf:"varint,7,opt,name=warning,proto3" json:"warning,omitempty"`
 	Shadow        bool                   `protobuf:"varint,8,opt,name=shadow,proto3" json:"shadow,omitempty"`
+	Version       uint64                 `protobuf:"varint,9,opt,name=version,proto3" json:"version,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Infraction) Reset() {
 	*x = Infraction{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[4]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -492,7 +609,7 @@ func (x *Infraction) String() string {
 func (*Infraction) ProtoMessage() {}
 
 func (x *Infraction) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[4]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -505,7 +622,7 @@ func (x *Infraction) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Infraction.ProtoReflect.Descriptor instead.
 func (*Infraction) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{4}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Infraction) GetInstance() uint64 {
@@ -564,6 +681,13 @@ func (x *Infraction) GetShadow() bool {
 	return false
 }
 
+func (x *Infraction) GetVersion() uint64 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
 type Order struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Id            uint64                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
@@ -577,7 +701,7 @@ type Order struct {
 
 func (x *Order) Reset() {
 	*x = Order{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[5]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -589,7 +713,7 @@ func (x *Order) String() string {
 func (*Order) ProtoMessage() {}
 
 func (x *Order) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[5]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -602,7 +726,7 @@ func (x *Order) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Order.ProtoReflect.Descriptor instead.
 func (*Order) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{5}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Order) GetId() uint64 {
@@ -650,7 +774,7 @@ type Rearm struct {
 
 func (x *Rearm) Reset() {
 	*x = Rearm{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[6]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -662,7 +786,7 @@ func (x *Rearm) String() string {
 func (*Rearm) ProtoMessage() {}
 
 func (x *Rearm) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[6]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -675,7 +799,7 @@ func (x *Rearm) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Rearm.ProtoReflect.Descriptor instead.
 func (*Rearm) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{6}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Rearm) GetInstance() uint64 {
@@ -703,7 +827,7 @@ type Trouble struct {
 
 func (x *Trouble) Reset() {
 	*x = Trouble{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[7]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -715,7 +839,7 @@ func (x *Trouble) String() string {
 func (*Trouble) ProtoMessage() {}
 
 func (x *Trouble) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[7]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -728,7 +852,7 @@ func (x *Trouble) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Trouble.ProtoReflect.Descriptor instead.
 func (*Trouble) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{7}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Trouble) GetInstance() uint64 {
@@ -754,7 +878,7 @@ func (x *Trouble) GetReasons() []*Reason {
 
 type Deployed struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	Files         *Files                 `protobuf:"bytes,1,opt,name=files,proto3" json:"files,omitempty"`
+	Catalog       *Catalog               `protobuf:"bytes,1,opt,name=catalog,proto3" json:"catalog,omitempty"`
 	Reevaluated   []string               `protobuf:"bytes,2,rep,name=reevaluated,proto3" json:"reevaluated,omitempty"`
 	Rematched     []*Instance            `protobuf:"bytes,3,rep,name=rematched,proto3" json:"rematched,omitempty"`
 	Closes        []uint64               `protobuf:"varint,4,rep,packed,name=closes,proto3" json:"closes,omitempty"`
@@ -764,7 +888,7 @@ type Deployed struct {
 
 func (x *Deployed) Reset() {
 	*x = Deployed{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[8]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -776,7 +900,7 @@ func (x *Deployed) String() string {
 func (*Deployed) ProtoMessage() {}
 
 func (x *Deployed) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[8]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -789,12 +913,12 @@ func (x *Deployed) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Deployed.ProtoReflect.Descriptor instead.
 func (*Deployed) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{8}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{9}
 }
 
-func (x *Deployed) GetFiles() *Files {
+func (x *Deployed) GetCatalog() *Catalog {
 	if x != nil {
-		return x.Files
+		return x.Catalog
 	}
 	return nil
 }
@@ -820,6 +944,335 @@ func (x *Deployed) GetCloses() []uint64 {
 	return nil
 }
 
+// Catalog is a version of the Policy Repository, whole.
+type Catalog struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Version       uint64                 `protobuf:"varint,1,opt,name=version,proto3" json:"version,omitempty"`
+	Time          int64                  `protobuf:"zigzag64,2,opt,name=time,proto3" json:"time,omitempty"`
+	Author        string                 `protobuf:"bytes,3,opt,name=author,proto3" json:"author,omitempty"`
+	Comment       string                 `protobuf:"bytes,4,opt,name=comment,proto3" json:"comment,omitempty"`
+	Summary       string                 `protobuf:"bytes,5,opt,name=summary,proto3" json:"summary,omitempty"`
+	Files         []*CatalogFile         `protobuf:"bytes,6,rep,name=files,proto3" json:"files,omitempty"`
+	Modes         map[string]string      `protobuf:"bytes,7,rep,name=modes,proto3" json:"modes,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Catalog) Reset() {
+	*x = Catalog{}
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Catalog) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Catalog) ProtoMessage() {}
+
+func (x *Catalog) ProtoReflect() protoreflect.Message {
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Catalog.ProtoReflect.Descriptor instead.
+func (*Catalog) Descriptor() ([]byte, []int) {
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *Catalog) GetVersion() uint64 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
+func (x *Catalog) GetTime() int64 {
+	if x != nil {
+		return x.Time
+	}
+	return 0
+}
+
+func (x *Catalog) GetAuthor() string {
+	if x != nil {
+		return x.Author
+	}
+	return ""
+}
+
+func (x *Catalog) GetComment() string {
+	if x != nil {
+		return x.Comment
+	}
+	return ""
+}
+
+func (x *Catalog) GetSummary() string {
+	if x != nil {
+		return x.Summary
+	}
+	return ""
+}
+
+func (x *Catalog) GetFiles() []*CatalogFile {
+	if x != nil {
+		return x.Files
+	}
+	return nil
+}
+
+func (x *Catalog) GetModes() map[string]string {
+	if x != nil {
+		return x.Modes
+	}
+	return nil
+}
+
+type CatalogFile struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Text          []byte                 `protobuf:"bytes,2,opt,name=text,proto3,oneof" json:"text,omitempty"`     // in force
+	Folder        []byte                 `protobuf:"bytes,3,opt,name=folder,proto3,oneof" json:"folder,omitempty"` // as the folder last had it
+	Edited        bool                   `protobuf:"varint,4,opt,name=edited,proto3" json:"edited,omitempty"`
+	Conflict      bool                   `protobuf:"varint,5,opt,name=conflict,proto3" json:"conflict,omitempty"`
+	Version       uint64                 `protobuf:"varint,6,opt,name=version,proto3" json:"version,omitempty"`
+	Time          int64                  `protobuf:"zigzag64,7,opt,name=time,proto3" json:"time,omitempty"`
+	Author        string                 `protobuf:"bytes,8,opt,name=author,proto3" json:"author,omitempty"`
+	Policies      []string               `protobuf:"bytes,9,rep,name=policies,proto3" json:"policies,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CatalogFile) Reset() {
+	*x = CatalogFile{}
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CatalogFile) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CatalogFile) ProtoMessage() {}
+
+func (x *CatalogFile) ProtoReflect() protoreflect.Message {
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CatalogFile.ProtoReflect.Descriptor instead.
+func (*CatalogFile) Descriptor() ([]byte, []int) {
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *CatalogFile) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *CatalogFile) GetText() []byte {
+	if x != nil {
+		return x.Text
+	}
+	return nil
+}
+
+func (x *CatalogFile) GetFolder() []byte {
+	if x != nil {
+		return x.Folder
+	}
+	return nil
+}
+
+func (x *CatalogFile) GetEdited() bool {
+	if x != nil {
+		return x.Edited
+	}
+	return false
+}
+
+func (x *CatalogFile) GetConflict() bool {
+	if x != nil {
+		return x.Conflict
+	}
+	return false
+}
+
+func (x *CatalogFile) GetVersion() uint64 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
+func (x *CatalogFile) GetTime() int64 {
+	if x != nil {
+		return x.Time
+	}
+	return 0
+}
+
+func (x *CatalogFile) GetAuthor() string {
+	if x != nil {
+		return x.Author
+	}
+	return ""
+}
+
+func (x *CatalogFile) GetPolicies() []string {
+	if x != nil {
+		return x.Policies
+	}
+	return nil
+}
+
+type Token struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Role          string                 `protobuf:"bytes,2,opt,name=role,proto3" json:"role,omitempty"`
+	Sha256        []byte                 `protobuf:"bytes,3,opt,name=sha256,proto3" json:"sha256,omitempty"` // empty where it is revoked
+	Author        string                 `protobuf:"bytes,4,opt,name=author,proto3" json:"author,omitempty"`
+	Created       int64                  `protobuf:"zigzag64,5,opt,name=created,proto3" json:"created,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Token) Reset() {
+	*x = Token{}
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Token) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Token) ProtoMessage() {}
+
+func (x *Token) ProtoReflect() protoreflect.Message {
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Token.ProtoReflect.Descriptor instead.
+func (*Token) Descriptor() ([]byte, []int) {
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *Token) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Token) GetRole() string {
+	if x != nil {
+		return x.Role
+	}
+	return ""
+}
+
+func (x *Token) GetSha256() []byte {
+	if x != nil {
+		return x.Sha256
+	}
+	return nil
+}
+
+func (x *Token) GetAuthor() string {
+	if x != nil {
+		return x.Author
+	}
+	return ""
+}
+
+func (x *Token) GetCreated() int64 {
+	if x != nil {
+		return x.Created
+	}
+	return 0
+}
+
+type Retried struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Action        *Action                `protobuf:"bytes,1,opt,name=action,proto3" json:"action,omitempty"`
+	Author        string                 `protobuf:"bytes,2,opt,name=author,proto3" json:"author,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Retried) Reset() {
+	*x = Retried{}
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Retried) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Retried) ProtoMessage() {}
+
+func (x *Retried) ProtoReflect() protoreflect.Message {
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Retried.ProtoReflect.Descriptor instead.
+func (*Retried) Descriptor() ([]byte, []int) {
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *Retried) GetAction() *Action {
+	if x != nil {
+		return x.Action
+	}
+	return nil
+}
+
+func (x *Retried) GetAuthor() string {
+	if x != nil {
+		return x.Author
+	}
+	return ""
+}
+
 type Mark struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Source        string                 `protobuf:"bytes,1,opt,name=source,proto3" json:"source,omitempty"`
@@ -830,7 +1283,7 @@ type Mark struct {
 
 func (x *Mark) Reset() {
 	*x = Mark{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[9]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -842,7 +1295,7 @@ func (x *Mark) String() string {
 func (*Mark) ProtoMessage() {}
 
 func (x *Mark) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[9]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -855,7 +1308,7 @@ func (x *Mark) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Mark.ProtoReflect.Descriptor instead.
 func (*Mark) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{9}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Mark) GetSource() string {
@@ -883,7 +1336,7 @@ type Receipt struct {
 
 func (x *Receipt) Reset() {
 	*x = Receipt{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[10]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -895,7 +1348,7 @@ func (x *Receipt) String() string {
 func (*Receipt) ProtoMessage() {}
 
 func (x *Receipt) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[10]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -908,7 +1361,7 @@ func (x *Receipt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Receipt.ProtoReflect.Descriptor instead.
 func (*Receipt) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{10}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Receipt) GetFingerprint() uint64 {
@@ -933,19 +1386,20 @@ type Checkpoint struct {
 	Events        uint64                 `protobuf:"varint,3,opt,name=events,proto3" json:"events,omitempty"`
 	LastInstance  uint64                 `protobuf:"varint,4,opt,name=last_instance,json=lastInstance,proto3" json:"last_instance,omitempty"`
 	LastAction    uint64                 `protobuf:"varint,5,opt,name=last_action,json=lastAction,proto3" json:"last_action,omitempty"`
-	Files         *Files                 `protobuf:"bytes,6,opt,name=files,proto3" json:"files,omitempty"`
+	Catalog       *Catalog               `protobuf:"bytes,6,opt,name=catalog,proto3" json:"catalog,omitempty"`
 	Jobs          []*Job                 `protobuf:"bytes,7,rep,name=jobs,proto3" json:"jobs,omitempty"`
 	Instances     []*Instance            `protobuf:"bytes,8,rep,name=instances,proto3" json:"instances,omitempty"`
 	Outbox        []*Action              `protobuf:"bytes,9,rep,name=outbox,proto3" json:"outbox,omitempty"`
 	History       *History               `protobuf:"bytes,10,opt,name=history,proto3" json:"history,omitempty"`
 	Marks         []*Mark                `protobuf:"bytes,11,rep,name=marks,proto3" json:"marks,omitempty"`
+	Tokens        []*Token               `protobuf:"bytes,12,rep,name=tokens,proto3" json:"tokens,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Checkpoint) Reset() {
 	*x = Checkpoint{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[11]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -957,7 +1411,7 @@ func (x *Checkpoint) String() string {
 func (*Checkpoint) ProtoMessage() {}
 
 func (x *Checkpoint) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[11]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -970,7 +1424,7 @@ func (x *Checkpoint) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Checkpoint.ProtoReflect.Descriptor instead.
 func (*Checkpoint) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{11}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Checkpoint) GetRecords() uint64 {
@@ -1008,9 +1462,9 @@ func (x *Checkpoint) GetLastAction() uint64 {
 	return 0
 }
 
-func (x *Checkpoint) GetFiles() *Files {
+func (x *Checkpoint) GetCatalog() *Catalog {
 	if x != nil {
-		return x.Files
+		return x.Catalog
 	}
 	return nil
 }
@@ -1050,6 +1504,13 @@ func (x *Checkpoint) GetMarks() []*Mark {
 	return nil
 }
 
+func (x *Checkpoint) GetTokens() []*Token {
+	if x != nil {
+		return x.Tokens
+	}
+	return nil
+}
+
 type Job struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Submission    []byte                 `protobuf:"bytes,1,opt,name=submission,proto3" json:"submission,omitempty"`
@@ -1063,7 +1524,7 @@ type Job struct {
 
 func (x *Job) Reset() {
 	*x = Job{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[12]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1075,7 +1536,7 @@ func (x *Job) String() string {
 func (*Job) ProtoMessage() {}
 
 func (x *Job) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[12]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1088,7 +1549,7 @@ func (x *Job) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Job.ProtoReflect.Descriptor instead.
 func (*Job) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{12}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Job) GetSubmission() []byte {
@@ -1136,7 +1597,7 @@ type History struct {
 
 func (x *History) Reset() {
 	*x = History{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[13]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1148,7 +1609,7 @@ func (x *History) String() string {
 func (*History) ProtoMessage() {}
 
 func (x *History) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[13]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1161,7 +1622,7 @@ func (x *History) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use History.ProtoReflect.Descriptor instead.
 func (*History) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{13}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *History) GetTime() int64 {
@@ -1188,7 +1649,7 @@ type View struct {
 
 func (x *View) Reset() {
 	*x = View{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[14]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1200,7 +1661,7 @@ func (x *View) String() string {
 func (*View) ProtoMessage() {}
 
 func (x *View) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[14]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1213,7 +1674,7 @@ func (x *View) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use View.ProtoReflect.Descriptor instead.
 func (*View) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{14}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *View) GetId() string {
@@ -1249,7 +1710,7 @@ type Cell struct {
 
 func (x *Cell) Reset() {
 	*x = Cell{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[15]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1261,7 +1722,7 @@ func (x *Cell) String() string {
 func (*Cell) ProtoMessage() {}
 
 func (x *Cell) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[15]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1274,7 +1735,7 @@ func (x *Cell) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Cell.ProtoReflect.Descriptor instead.
 func (*Cell) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{15}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Cell) GetKey() []byte {
@@ -1351,7 +1812,7 @@ var File_pdp_internal_pb_store_proto protoreflect.FileDescriptor
 
 const file_pdp_internal_pb_store_proto_rawDesc = "" +
 	"\n" +
-	"\x1bpdp/internal/pb/store.proto\x12\x0fheimdall.pdp.v1\x1a\x19pdp/internal/pb/pdp.proto\"\x9b\x03\n" +
+	"\x1bpdp/internal/pb/store.proto\x12\x0fheimdall.pdp.v1\x1a\x19pdp/internal/pb/pdp.proto\"\x81\x04\n" +
 	"\x06Record\x12\x12\n" +
 	"\x04time\x18\x01 \x01(\x12R\x04time\x127\n" +
 	"\brecorded\x18\x02 \x01(\v2\x19.heimdall.pdp.v1.RecordedH\x00R\brecorded\x12=\n" +
@@ -1362,8 +1823,11 @@ const file_pdp_internal_pb_store_proto_rawDesc = "" +
 	"\atrouble\x18\x05 \x01(\v2\x18.heimdall.pdp.v1.TroubleH\x00R\atrouble\x121\n" +
 	"\x06result\x18\x06 \x01(\v2\x17.heimdall.pdp.v1.ResultH\x00R\x06result\x127\n" +
 	"\bdeployed\x18\a \x01(\v2\x19.heimdall.pdp.v1.DeployedH\x00R\bdeployed\x12+\n" +
-	"\x04mark\x18\b \x01(\v2\x15.heimdall.pdp.v1.MarkH\x00R\x04markB\x06\n" +
-	"\x04what\"\xe2\x02\n" +
+	"\x04mark\x18\b \x01(\v2\x15.heimdall.pdp.v1.MarkH\x00R\x04mark\x12.\n" +
+	"\x05token\x18\t \x01(\v2\x16.heimdall.pdp.v1.TokenH\x00R\x05token\x124\n" +
+	"\aretried\x18\n" +
+	" \x01(\v2\x18.heimdall.pdp.v1.RetriedH\x00R\aretriedB\x06\n" +
+	"\x04what\"\xb2\x03\n" +
 	"\bRecorded\x12\x14\n" +
 	"\x05event\x18\x01 \x01(\fR\x05event\x12\x12\n" +
 	"\x04fact\x18\x02 \x01(\bR\x04fact\x12/\n" +
@@ -1376,7 +1840,14 @@ const file_pdp_internal_pb_store_proto_rawDesc = "" +
 	"\x05opens\x18\t \x03(\v2\x19.heimdall.pdp.v1.InstanceR\x05opens\x12 \n" +
 	"\vfingerprint\x18\n" +
 	" \x01(\x06R\vfingerprint\x12,\n" +
-	"\x05chain\x18\v \x01(\v2\x16.heimdall.pdp.v1.ChainR\x05chain\"\xca\x01\n" +
+	"\x05chain\x18\v \x01(\v2\x16.heimdall.pdp.v1.ChainR\x05chain\x12\x18\n" +
+	"\aversion\x18\f \x01(\x04R\aversion\x124\n" +
+	"\bverdicts\x18\r \x03(\v2\x18.heimdall.pdp.v1.VerdictR\bverdicts\"o\n" +
+	"\aVerdict\x12\x16\n" +
+	"\x06policy\x18\x01 \x01(\tR\x06policy\x12\x18\n" +
+	"\aversion\x18\x02 \x01(\x04R\aversion\x12\x1a\n" +
+	"\bdecision\x18\x03 \x01(\rR\bdecision\x12\x16\n" +
+	"\x06shadow\x18\x04 \x01(\bR\x06shadow\"\xca\x01\n" +
 	"\bInstance\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x16\n" +
 	"\x06policy\x18\x02 \x01(\tR\x06policy\x12\x14\n" +
@@ -1388,7 +1859,7 @@ const file_pdp_internal_pb_store_proto_rawDesc = "" +
 	"\a_warned\"5\n" +
 	"\x05Chain\x12\x16\n" +
 	"\x06length\x18\x01 \x01(\rR\x06length\x12\x14\n" +
-	"\x05width\x18\x02 \x01(\rR\x05width\"\x8a\x02\n" +
+	"\x05width\x18\x02 \x01(\rR\x05width\"\xa4\x02\n" +
 	"\n" +
 	"Infraction\x12\x1a\n" +
 	"\binstance\x18\x01 \x01(\x04R\binstance\x12\x16\n" +
@@ -1399,7 +1870,8 @@ const file_pdp_internal_pb_store_proto_rawDesc = "" +
 	"\n" +
 	"stays_open\x18\x06 \x01(\bR\tstaysOpen\x12\x18\n" +
 	"\awarning\x18\a \x01(\bR\awarning\x12\x16\n" +
-	"\x06shadow\x18\b \x01(\bR\x06shadow\"a\n" +
+	"\x06shadow\x18\b \x01(\bR\x06shadow\x12\x18\n" +
+	"\aversion\x18\t \x01(\x04R\aversion\"a\n" +
 	"\x05Order\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x12\n" +
 	"\x04kind\x18\x02 \x01(\tR\x04kind\x12\x10\n" +
@@ -1412,18 +1884,51 @@ const file_pdp_internal_pb_store_proto_rawDesc = "" +
 	"\aTrouble\x12\x1a\n" +
 	"\binstance\x18\x01 \x01(\x04R\binstance\x12\x14\n" +
 	"\x05event\x18\x02 \x01(\fR\x05event\x121\n" +
-	"\areasons\x18\x03 \x03(\v2\x17.heimdall.pdp.v1.ReasonR\areasons\"\xab\x01\n" +
-	"\bDeployed\x12,\n" +
-	"\x05files\x18\x01 \x01(\v2\x16.heimdall.pdp.v1.FilesR\x05files\x12 \n" +
+	"\areasons\x18\x03 \x03(\v2\x17.heimdall.pdp.v1.ReasonR\areasons\"\xb1\x01\n" +
+	"\bDeployed\x122\n" +
+	"\acatalog\x18\x01 \x01(\v2\x18.heimdall.pdp.v1.CatalogR\acatalog\x12 \n" +
 	"\vreevaluated\x18\x02 \x03(\tR\vreevaluated\x127\n" +
 	"\trematched\x18\x03 \x03(\v2\x19.heimdall.pdp.v1.InstanceR\trematched\x12\x16\n" +
-	"\x06closes\x18\x04 \x03(\x04R\x06closes\":\n" +
+	"\x06closes\x18\x04 \x03(\x04R\x06closes\"\xac\x02\n" +
+	"\aCatalog\x12\x18\n" +
+	"\aversion\x18\x01 \x01(\x04R\aversion\x12\x12\n" +
+	"\x04time\x18\x02 \x01(\x12R\x04time\x12\x16\n" +
+	"\x06author\x18\x03 \x01(\tR\x06author\x12\x18\n" +
+	"\acomment\x18\x04 \x01(\tR\acomment\x12\x18\n" +
+	"\asummary\x18\x05 \x01(\tR\asummary\x122\n" +
+	"\x05files\x18\x06 \x03(\v2\x1c.heimdall.pdp.v1.CatalogFileR\x05files\x129\n" +
+	"\x05modes\x18\a \x03(\v2#.heimdall.pdp.v1.Catalog.ModesEntryR\x05modes\x1a8\n" +
+	"\n" +
+	"ModesEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\x81\x02\n" +
+	"\vCatalogFile\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x17\n" +
+	"\x04text\x18\x02 \x01(\fH\x00R\x04text\x88\x01\x01\x12\x1b\n" +
+	"\x06folder\x18\x03 \x01(\fH\x01R\x06folder\x88\x01\x01\x12\x16\n" +
+	"\x06edited\x18\x04 \x01(\bR\x06edited\x12\x1a\n" +
+	"\bconflict\x18\x05 \x01(\bR\bconflict\x12\x18\n" +
+	"\aversion\x18\x06 \x01(\x04R\aversion\x12\x12\n" +
+	"\x04time\x18\a \x01(\x12R\x04time\x12\x16\n" +
+	"\x06author\x18\b \x01(\tR\x06author\x12\x1a\n" +
+	"\bpolicies\x18\t \x03(\tR\bpoliciesB\a\n" +
+	"\x05_textB\t\n" +
+	"\a_folder\"y\n" +
+	"\x05Token\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
+	"\x04role\x18\x02 \x01(\tR\x04role\x12\x16\n" +
+	"\x06sha256\x18\x03 \x01(\fR\x06sha256\x12\x16\n" +
+	"\x06author\x18\x04 \x01(\tR\x06author\x12\x18\n" +
+	"\acreated\x18\x05 \x01(\x12R\acreated\"R\n" +
+	"\aRetried\x12/\n" +
+	"\x06action\x18\x01 \x01(\v2\x17.heimdall.pdp.v1.ActionR\x06action\x12\x16\n" +
+	"\x06author\x18\x02 \x01(\tR\x06author\":\n" +
 	"\x04Mark\x12\x16\n" +
 	"\x06source\x18\x01 \x01(\tR\x06source\x12\x1a\n" +
 	"\bposition\x18\x02 \x01(\fR\bposition\"\\\n" +
 	"\aReceipt\x12 \n" +
 	"\vfingerprint\x18\x01 \x01(\x06R\vfingerprint\x12/\n" +
-	"\x06answer\x18\x02 \x01(\v2\x17.heimdall.pdp.v1.AnswerR\x06answer\"\xbb\x03\n" +
+	"\x06answer\x18\x02 \x01(\v2\x17.heimdall.pdp.v1.AnswerR\x06answer\"\xf1\x03\n" +
 	"\n" +
 	"Checkpoint\x12\x18\n" +
 	"\arecords\x18\x01 \x01(\x04R\arecords\x12\x12\n" +
@@ -1431,14 +1936,15 @@ const file_pdp_internal_pb_store_proto_rawDesc = "" +
 	"\x06events\x18\x03 \x01(\x04R\x06events\x12#\n" +
 	"\rlast_instance\x18\x04 \x01(\x04R\flastInstance\x12\x1f\n" +
 	"\vlast_action\x18\x05 \x01(\x04R\n" +
-	"lastAction\x12,\n" +
-	"\x05files\x18\x06 \x01(\v2\x16.heimdall.pdp.v1.FilesR\x05files\x12(\n" +
+	"lastAction\x122\n" +
+	"\acatalog\x18\x06 \x01(\v2\x18.heimdall.pdp.v1.CatalogR\acatalog\x12(\n" +
 	"\x04jobs\x18\a \x03(\v2\x14.heimdall.pdp.v1.JobR\x04jobs\x127\n" +
 	"\tinstances\x18\b \x03(\v2\x19.heimdall.pdp.v1.InstanceR\tinstances\x12/\n" +
 	"\x06outbox\x18\t \x03(\v2\x17.heimdall.pdp.v1.ActionR\x06outbox\x122\n" +
 	"\ahistory\x18\n" +
 	" \x01(\v2\x18.heimdall.pdp.v1.HistoryR\ahistory\x12+\n" +
-	"\x05marks\x18\v \x03(\v2\x15.heimdall.pdp.v1.MarkR\x05marks\"\x9a\x01\n" +
+	"\x05marks\x18\v \x03(\v2\x15.heimdall.pdp.v1.MarkR\x05marks\x12.\n" +
+	"\x06tokens\x18\f \x03(\v2\x16.heimdall.pdp.v1.TokenR\x06tokens\"\x9a\x01\n" +
 	"\x03Job\x12\x1e\n" +
 	"\n" +
 	"submission\x18\x01 \x01(\fR\n" +
@@ -1478,61 +1984,73 @@ func file_pdp_internal_pb_store_proto_rawDescGZIP() []byte {
 	return file_pdp_internal_pb_store_proto_rawDescData
 }
 
-var file_pdp_internal_pb_store_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
+var file_pdp_internal_pb_store_proto_msgTypes = make([]protoimpl.MessageInfo, 22)
 var file_pdp_internal_pb_store_proto_goTypes = []any{
-	(*Record)(nil),     // 0: heimdall.pdp.v1.Record
-	(*Recorded)(nil),   // 1: heimdall.pdp.v1.Recorded
-	(*Instance)(nil),   // 2: heimdall.pdp.v1.Instance
-	(*Chain)(nil),      // 3: heimdall.pdp.v1.Chain
-	(*Infraction)(nil), // 4: heimdall.pdp.v1.Infraction
-	(*Order)(nil),      // 5: heimdall.pdp.v1.Order
-	(*Rearm)(nil),      // 6: heimdall.pdp.v1.Rearm
-	(*Trouble)(nil),    // 7: heimdall.pdp.v1.Trouble
-	(*Deployed)(nil),   // 8: heimdall.pdp.v1.Deployed
-	(*Mark)(nil),       // 9: heimdall.pdp.v1.Mark
-	(*Receipt)(nil),    // 10: heimdall.pdp.v1.Receipt
-	(*Checkpoint)(nil), // 11: heimdall.pdp.v1.Checkpoint
-	(*Job)(nil),        // 12: heimdall.pdp.v1.Job
-	(*History)(nil),    // 13: heimdall.pdp.v1.History
-	(*View)(nil),       // 14: heimdall.pdp.v1.View
-	(*Cell)(nil),       // 15: heimdall.pdp.v1.Cell
-	(*Result)(nil),     // 16: heimdall.pdp.v1.Result
-	(*Answer)(nil),     // 17: heimdall.pdp.v1.Answer
-	(*Reason)(nil),     // 18: heimdall.pdp.v1.Reason
-	(*Files)(nil),      // 19: heimdall.pdp.v1.Files
-	(*Action)(nil),     // 20: heimdall.pdp.v1.Action
+	(*Record)(nil),      // 0: heimdall.pdp.v1.Record
+	(*Recorded)(nil),    // 1: heimdall.pdp.v1.Recorded
+	(*Verdict)(nil),     // 2: heimdall.pdp.v1.Verdict
+	(*Instance)(nil),    // 3: heimdall.pdp.v1.Instance
+	(*Chain)(nil),       // 4: heimdall.pdp.v1.Chain
+	(*Infraction)(nil),  // 5: heimdall.pdp.v1.Infraction
+	(*Order)(nil),       // 6: heimdall.pdp.v1.Order
+	(*Rearm)(nil),       // 7: heimdall.pdp.v1.Rearm
+	(*Trouble)(nil),     // 8: heimdall.pdp.v1.Trouble
+	(*Deployed)(nil),    // 9: heimdall.pdp.v1.Deployed
+	(*Catalog)(nil),     // 10: heimdall.pdp.v1.Catalog
+	(*CatalogFile)(nil), // 11: heimdall.pdp.v1.CatalogFile
+	(*Token)(nil),       // 12: heimdall.pdp.v1.Token
+	(*Retried)(nil),     // 13: heimdall.pdp.v1.Retried
+	(*Mark)(nil),        // 14: heimdall.pdp.v1.Mark
+	(*Receipt)(nil),     // 15: heimdall.pdp.v1.Receipt
+	(*Checkpoint)(nil),  // 16: heimdall.pdp.v1.Checkpoint
+	(*Job)(nil),         // 17: heimdall.pdp.v1.Job
+	(*History)(nil),     // 18: heimdall.pdp.v1.History
+	(*View)(nil),        // 19: heimdall.pdp.v1.View
+	(*Cell)(nil),        // 20: heimdall.pdp.v1.Cell
+	nil,                 // 21: heimdall.pdp.v1.Catalog.ModesEntry
+	(*Result)(nil),      // 22: heimdall.pdp.v1.Result
+	(*Answer)(nil),      // 23: heimdall.pdp.v1.Answer
+	(*Reason)(nil),      // 24: heimdall.pdp.v1.Reason
+	(*Action)(nil),      // 25: heimdall.pdp.v1.Action
 }
 var file_pdp_internal_pb_store_proto_depIdxs = []int32{
 	1,  // 0: heimdall.pdp.v1.Record.recorded:type_name -> heimdall.pdp.v1.Recorded
-	4,  // 1: heimdall.pdp.v1.Record.infraction:type_name -> heimdall.pdp.v1.Infraction
-	6,  // 2: heimdall.pdp.v1.Record.rearm:type_name -> heimdall.pdp.v1.Rearm
-	7,  // 3: heimdall.pdp.v1.Record.trouble:type_name -> heimdall.pdp.v1.Trouble
-	16, // 4: heimdall.pdp.v1.Record.result:type_name -> heimdall.pdp.v1.Result
-	8,  // 5: heimdall.pdp.v1.Record.deployed:type_name -> heimdall.pdp.v1.Deployed
-	9,  // 6: heimdall.pdp.v1.Record.mark:type_name -> heimdall.pdp.v1.Mark
-	17, // 7: heimdall.pdp.v1.Recorded.answer:type_name -> heimdall.pdp.v1.Answer
-	2,  // 8: heimdall.pdp.v1.Recorded.opens:type_name -> heimdall.pdp.v1.Instance
-	3,  // 9: heimdall.pdp.v1.Recorded.chain:type_name -> heimdall.pdp.v1.Chain
-	3,  // 10: heimdall.pdp.v1.Instance.chain:type_name -> heimdall.pdp.v1.Chain
-	18, // 11: heimdall.pdp.v1.Infraction.reasons:type_name -> heimdall.pdp.v1.Reason
-	5,  // 12: heimdall.pdp.v1.Infraction.orders:type_name -> heimdall.pdp.v1.Order
-	18, // 13: heimdall.pdp.v1.Trouble.reasons:type_name -> heimdall.pdp.v1.Reason
-	19, // 14: heimdall.pdp.v1.Deployed.files:type_name -> heimdall.pdp.v1.Files
-	2,  // 15: heimdall.pdp.v1.Deployed.rematched:type_name -> heimdall.pdp.v1.Instance
-	17, // 16: heimdall.pdp.v1.Receipt.answer:type_name -> heimdall.pdp.v1.Answer
-	19, // 17: heimdall.pdp.v1.Checkpoint.files:type_name -> heimdall.pdp.v1.Files
-	12, // 18: heimdall.pdp.v1.Checkpoint.jobs:type_name -> heimdall.pdp.v1.Job
-	2,  // 19: heimdall.pdp.v1.Checkpoint.instances:type_name -> heimdall.pdp.v1.Instance
-	20, // 20: heimdall.pdp.v1.Checkpoint.outbox:type_name -> heimdall.pdp.v1.Action
-	13, // 21: heimdall.pdp.v1.Checkpoint.history:type_name -> heimdall.pdp.v1.History
-	9,  // 22: heimdall.pdp.v1.Checkpoint.marks:type_name -> heimdall.pdp.v1.Mark
-	14, // 23: heimdall.pdp.v1.History.views:type_name -> heimdall.pdp.v1.View
-	15, // 24: heimdall.pdp.v1.View.cells:type_name -> heimdall.pdp.v1.Cell
-	25, // [25:25] is the sub-list for method output_type
-	25, // [25:25] is the sub-list for method input_type
-	25, // [25:25] is the sub-list for extension type_name
-	25, // [25:25] is the sub-list for extension extendee
-	0,  // [0:25] is the sub-list for field type_name
+	5,  // 1: heimdall.pdp.v1.Record.infraction:type_name -> heimdall.pdp.v1.Infraction
+	7,  // 2: heimdall.pdp.v1.Record.rearm:type_name -> heimdall.pdp.v1.Rearm
+	8,  // 3: heimdall.pdp.v1.Record.trouble:type_name -> heimdall.pdp.v1.Trouble
+	22, // 4: heimdall.pdp.v1.Record.result:type_name -> heimdall.pdp.v1.Result
+	9,  // 5: heimdall.pdp.v1.Record.deployed:type_name -> heimdall.pdp.v1.Deployed
+	14, // 6: heimdall.pdp.v1.Record.mark:type_name -> heimdall.pdp.v1.Mark
+	12, // 7: heimdall.pdp.v1.Record.token:type_name -> heimdall.pdp.v1.Token
+	13, // 8: heimdall.pdp.v1.Record.retried:type_name -> heimdall.pdp.v1.Retried
+	23, // 9: heimdall.pdp.v1.Recorded.answer:type_name -> heimdall.pdp.v1.Answer
+	3,  // 10: heimdall.pdp.v1.Recorded.opens:type_name -> heimdall.pdp.v1.Instance
+	4,  // 11: heimdall.pdp.v1.Recorded.chain:type_name -> heimdall.pdp.v1.Chain
+	2,  // 12: heimdall.pdp.v1.Recorded.verdicts:type_name -> heimdall.pdp.v1.Verdict
+	4,  // 13: heimdall.pdp.v1.Instance.chain:type_name -> heimdall.pdp.v1.Chain
+	24, // 14: heimdall.pdp.v1.Infraction.reasons:type_name -> heimdall.pdp.v1.Reason
+	6,  // 15: heimdall.pdp.v1.Infraction.orders:type_name -> heimdall.pdp.v1.Order
+	24, // 16: heimdall.pdp.v1.Trouble.reasons:type_name -> heimdall.pdp.v1.Reason
+	10, // 17: heimdall.pdp.v1.Deployed.catalog:type_name -> heimdall.pdp.v1.Catalog
+	3,  // 18: heimdall.pdp.v1.Deployed.rematched:type_name -> heimdall.pdp.v1.Instance
+	11, // 19: heimdall.pdp.v1.Catalog.files:type_name -> heimdall.pdp.v1.CatalogFile
+	21, // 20: heimdall.pdp.v1.Catalog.modes:type_name -> heimdall.pdp.v1.Catalog.ModesEntry
+	25, // 21: heimdall.pdp.v1.Retried.action:type_name -> heimdall.pdp.v1.Action
+	23, // 22: heimdall.pdp.v1.Receipt.answer:type_name -> heimdall.pdp.v1.Answer
+	10, // 23: heimdall.pdp.v1.Checkpoint.catalog:type_name -> heimdall.pdp.v1.Catalog
+	17, // 24: heimdall.pdp.v1.Checkpoint.jobs:type_name -> heimdall.pdp.v1.Job
+	3,  // 25: heimdall.pdp.v1.Checkpoint.instances:type_name -> heimdall.pdp.v1.Instance
+	25, // 26: heimdall.pdp.v1.Checkpoint.outbox:type_name -> heimdall.pdp.v1.Action
+	18, // 27: heimdall.pdp.v1.Checkpoint.history:type_name -> heimdall.pdp.v1.History
+	14, // 28: heimdall.pdp.v1.Checkpoint.marks:type_name -> heimdall.pdp.v1.Mark
+	12, // 29: heimdall.pdp.v1.Checkpoint.tokens:type_name -> heimdall.pdp.v1.Token
+	19, // 30: heimdall.pdp.v1.History.views:type_name -> heimdall.pdp.v1.View
+	20, // 31: heimdall.pdp.v1.View.cells:type_name -> heimdall.pdp.v1.Cell
+	32, // [32:32] is the sub-list for method output_type
+	32, // [32:32] is the sub-list for method input_type
+	32, // [32:32] is the sub-list for extension type_name
+	32, // [32:32] is the sub-list for extension extendee
+	0,  // [0:32] is the sub-list for field type_name
 }
 
 func init() { file_pdp_internal_pb_store_proto_init() }
@@ -1549,15 +2067,18 @@ func file_pdp_internal_pb_store_proto_init() {
 		(*Record_Result)(nil),
 		(*Record_Deployed)(nil),
 		(*Record_Mark)(nil),
+		(*Record_Token)(nil),
+		(*Record_Retried)(nil),
 	}
-	file_pdp_internal_pb_store_proto_msgTypes[2].OneofWrappers = []any{}
+	file_pdp_internal_pb_store_proto_msgTypes[3].OneofWrappers = []any{}
+	file_pdp_internal_pb_store_proto_msgTypes[11].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_pdp_internal_pb_store_proto_rawDesc), len(file_pdp_internal_pb_store_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   16,
+			NumMessages:   22,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

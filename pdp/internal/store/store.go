@@ -32,6 +32,7 @@ const (
 	keyIdentity = 'u' // nothing; the value ties a checkpoint to its store
 	keyRecord   = 'j' // the record's number, from 0, in 8 bytes
 	keyEnded    = 'e' // a job
+	keyVersion  = 'v' // a version of the repository, in 8 bytes; the value is its record's key
 	keyReceipt  = 'i' // a source with its length, and an id
 )
 

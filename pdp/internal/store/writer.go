@@ -100,6 +100,9 @@ func receiptKey(k monitor.Key) []byte {
 func (s *Store) Append(r *monitor.Record) {
 	value, err := r.MarshalBinary()
 	s.step, s.stepErr = append(s.step, badger.NewEntry(recordKey(s.records), value)), errors.Join(s.stepErr, err)
+	if r.Deployed != nil {
+		s.step = append(s.step, badger.NewEntry(versionKey(r.Deployed.Catalog.Version), recordKey(s.records)))
+	}
 	if s.records++; r.Recorded == nil {
 		return
 	}

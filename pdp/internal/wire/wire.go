@@ -137,6 +137,8 @@ func Code(err error) codes.Code {
 		return codes.AlreadyExists
 	case errors.Is(err, pdp.ErrForbidden):
 		return codes.PermissionDenied
+	case errors.Is(err, pdp.ErrNotFound):
+		return codes.NotFound
 	default:
 		return codes.Unavailable
 	}
@@ -149,6 +151,8 @@ func Error(code codes.Code, text string) error {
 		return pdp.Errorf(pdp.ErrInvalid, "%s", text)
 	case codes.PermissionDenied:
 		return pdp.Errorf(pdp.ErrForbidden, "%s", text)
+	case codes.NotFound:
+		return pdp.Errorf(pdp.ErrNotFound, "%s", text)
 	case codes.AlreadyExists:
 		return pdp.Errorf(pdp.ErrConflict, "%s", text)
 	default:

@@ -208,3 +208,12 @@ func (h *Host) Usage(ctx context.Context, q pdp.UsageQuery) (pdp.Usage, error) {
 	}
 	return s.process.Usage(ctx, q)
 }
+
+// Call makes one of the calls of package admin.
+func (h *Host) Call(ctx context.Context, name string, query []byte) ([]byte, error) {
+	s := h.state.Load()
+	if s.err != nil {
+		return nil, s.err
+	}
+	return s.process.Call(ctx, name, query)
+}

@@ -26,6 +26,7 @@ type Process interface {
 	Doubt(ctx context.Context, source string) error
 	Explain(context.Context, pdp.ExplainQuery) (pdp.Explanation, error)
 	Usage(context.Context, pdp.UsageQuery) (pdp.Usage, error)
+	Call(ctx context.Context, name string, query []byte) ([]byte, error)
 	Pid() int
 	Done() <-chan struct{}
 	Close()

@@ -8,6 +8,7 @@ import (
 	"sync"
 
 	"github.com/heimdall-pdp/heimdall/pdp"
+	"github.com/heimdall-pdp/heimdall/pdp/admin"
 	"github.com/heimdall-pdp/heimdall/xspl"
 )
 
@@ -25,6 +26,9 @@ type PDP struct {
 	OnExplain func(pdp.ExplainQuery) (pdp.Explanation, error)
 	OnUsage   func(pdp.UsageQuery) (pdp.Usage, error)
 
+	// Table answers the calls of package admin.
+	admin.Table
+
 	// Actions feeds Outbox, and Results takes what is reported.
 	Actions chan pdp.Action
 	Results chan pdp.Result
@@ -36,7 +40,7 @@ type PDP struct {
 
 // New returns a running PDP.
 func New(pid int) *PDP {
-	return &PDP{Actions: make(chan pdp.Action, 100), Results: make(chan pdp.Result, 100), pid: pid, done: make(chan struct{})}
+	return &PDP{Table: admin.Table{}, Actions: make(chan pdp.Action, 100), Results: make(chan pdp.Result, 100), pid: pid, done: make(chan struct{})}
 }
 
 // Handle calls OnHandle.

@@ -82,7 +82,7 @@ func (p *plotter) startOf(step int) xspl.Time {
 func (p *plotter) Approach(s *simulation.Simulation, t xspl.Time) {
 	for ; p.step < steps-1 && p.startOf(p.step+1) < t; p.step++ {
 		p.readInfractions(s, p.startOf(p.step+1))
-		s.Approach(p.startOf(p.step+1))
+		s.Approach(p.startOf(p.step + 1))
 		p.readDrawn(s)
 	}
 	p.readInfractions(s, t)

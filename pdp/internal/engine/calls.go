@@ -1,0 +1,45 @@
+package engine
+
+import (
+	"context"
+	"errors"
+
+	"github.com/heimdall-pdp/heimdall/pdp/admin"
+	"github.com/heimdall-pdp/heimdall/xspl"
+)
+
+func (e *Engine) newCalls() admin.Table {
+	t := admin.Table{}
+	e.serveRepository(t)
+	e.serveTokens(t)
+	return t
+}
+
+// Call implements [admin.PDP]. The store stays open until it returns.
+func (e *Engine) Call(ctx context.Context, name string, query []byte) ([]byte, error) {
+	if _, err := e.step(func(xspl.Time) { e.calling.Add(1) }); err != nil {
+		return nil, err
+	}
+	defer e.calling.Done()
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	defer context.AfterFunc(e.life, cancel)()
+	return e.calls.Call(ctx, name, query)
+}
+
+func (e *Engine) serveTokens(t admin.Table) {
+	admin.Tokens.Serve(t, func(context.Context, admin.None) (tokens []admin.Token, err error) {
+		err = e.durably(func(xspl.Time) { tokens = e.monitor.Tokens() })
+		return tokens, err
+	})
+	admin.AddToken.Serve(t, func(_ context.Context, token admin.Token) (admin.Token, error) {
+		var refused error
+		err := e.durably(func(now xspl.Time) { token, refused = e.monitor.AddToken(now, token) })
+		return token, errors.Join(err, refused)
+	})
+	admin.RevokeToken.Serve(t, func(_ context.Context, token admin.Token) (admin.None, error) {
+		var refused error
+		err := e.durably(func(now xspl.Time) { refused = e.monitor.RevokeToken(now, token.Name, token.Author) })
+		return admin.None{}, errors.Join(err, refused)
+	})
+}
