@@ -4,12 +4,9 @@
 # Each job runs under a keeper: a process that leads a new session, asks for
 # admission, starts the job, adopts its orphans and reports its end.
 
-package Globus::GRAM::JobManager::heimdall;
-
 use strict;
 use warnings;
 
-# Nothing is imported: POSIX's getenv, for one, would hide an inherited method.
 use Config ();
 use IO::Select ();
 use IO::Socket::UNIX ();
@@ -20,6 +17,9 @@ use Time::HiRes ();
 use Globus::GRAM::Error ();
 use Globus::GRAM::JobState ();
 use Globus::GRAM::JobManager::fork ();
+
+# This must follow those: they import POSIX's getenv, which would hide an inherited method.
+package Globus::GRAM::JobManager::heimdall;
 
 our @ISA = ('Globus::GRAM::JobManager::fork');
 
