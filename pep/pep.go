@@ -19,6 +19,7 @@ import (
 	"github.com/heimdall-pdp/heimdall/pep/internal/attributes"
 	"github.com/heimdall-pdp/heimdall/pep/internal/bridge"
 	"github.com/heimdall-pdp/heimdall/pep/internal/deployer"
+	"github.com/heimdall-pdp/heimdall/pep/internal/desk"
 	"github.com/heimdall-pdp/heimdall/pep/internal/executor"
 	"github.com/heimdall-pdp/heimdall/pep/internal/gt4"
 	"github.com/heimdall-pdp/heimdall/pep/internal/host"
@@ -72,7 +73,9 @@ func run(ctx context.Context, config Config, listener net.Listener, launch host.
 		return err
 	}
 	adapter := newAdapter(config, security, engine, log)
+	adminDesk := desk.New(desk.Config{PDP: engine, Callers: security.callers, Recheck: policies.Recheck, Log: log})
 	routes := bridge.New(bridge.Config{
+		Desk: adminDesk,
 		PDP: engine, Gate: security.gate, Credential: security.credential, Adapter: adapter, Attributes: mapping,
 		FolderProblem: policies.Problem, Timeout: config.DecisionTimeout, Log: log,
 		AdapterHealth: func() []supervisor.Health { return healthOf(config, supervisors) },

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -15,6 +16,7 @@ import (
 	"github.com/heimdall-pdp/heimdall/pep/internal/attributes"
 	"github.com/heimdall-pdp/heimdall/pep/internal/authzen"
 	"github.com/heimdall-pdp/heimdall/pep/internal/caller"
+	"github.com/heimdall-pdp/heimdall/pep/internal/desk"
 	"github.com/heimdall-pdp/heimdall/pep/internal/exchange"
 	"github.com/heimdall-pdp/heimdall/pep/internal/gt4"
 	"github.com/heimdall-pdp/heimdall/pep/internal/supervisor"
@@ -42,6 +44,7 @@ type Adapter interface {
 type Config struct {
 	PDP  PDP
 	Gate *caller.Gate
+	Desk *desk.Desk
 	// Credential returns what the answers to signed requests are signed with.
 	// Without it they go unsigned.
 	Credential func() gsi.Credential
@@ -51,6 +54,8 @@ type Config struct {
 	FolderProblem func() string
 	// AdapterHealth, if set, tells how the adapters are doing.
 	AdapterHealth func() []supervisor.Health
+	// Pages, if set, serves every path that is not the API's.
+	Pages http.Handler
 	// Timeout is how long the PDP may take over an event.
 	Timeout time.Duration
 	Log     *slog.Logger
@@ -107,6 +112,8 @@ func (b *Bridge) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	route, known := b.routes[r.URL.Path]
 	reads := r.Method == http.MethodGet || r.Method == http.MethodHead
 	switch {
+	case !known && b.config.Pages != nil && !reserved(r.URL.Path):
+		b.config.Pages.ServeHTTP(w, r)
 	case !known:
 		writeError(w, http.StatusNotFound, fmt.Sprintf("there is no route %q", r.URL.Path))
 	case route.post != nil && r.Method == http.MethodPost:
@@ -123,4 +130,10 @@ func (b *Bridge) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Allow", allowed)
 		writeError(w, http.StatusMethodNotAllowed, fmt.Sprintf("%s takes %s, not %s", r.URL.Path, allowed, r.Method))
 	}
+}
+
+// reserved reports whether a path is for programs, which want an error and no page.
+func reserved(path string) bool {
+	top, _, _ := strings.Cut(strings.TrimLeft(path, "/"), "/")
+	return slices.Contains([]string{"v1", "wsrf", "access", ".well-known", "xacml", "healthz", "readyz", "metrics"}, top)
 }

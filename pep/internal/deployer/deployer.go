@@ -32,14 +32,15 @@ type Repository interface {
 	Changed() <-chan struct{}
 }
 
-// Deployer deploys one folder. Call First and then Watch; Problem may be
-// called at any time.
+// Deployer deploys one folder. Call First and then Watch; Problem and Recheck
+// may be called at any time.
 type Deployer struct {
 	root        string
 	repository  Repository
 	log         *slog.Logger
 	diagnostics io.Writer
 	problem     atomic.Pointer[string]
+	recheck     chan struct{}
 
 	seen listing
 	// judged holds the files that the PDP last took or refused, or nil.
@@ -54,7 +55,7 @@ func New(root string, repository Repository, log *slog.Logger, diagnostics io.Wr
 	if _, err := statFolder(root); err != nil {
 		return nil, err
 	}
-	return &Deployer{root: root, repository: repository, log: log, diagnostics: diagnostics}, nil
+	return &Deployer{root: root, repository: repository, log: log, diagnostics: diagnostics, recheck: make(chan struct{}, 1)}, nil
 }
 
 // Problem says why the folder is not in force, or returns "".
@@ -63,6 +64,14 @@ func (d *Deployer) Problem() string {
 		return *text
 	}
 	return ""
+}
+
+// Recheck has a refused folder tried again, as it may fit the other policies by now.
+func (d *Deployer) Recheck() {
+	select {
+	case d.recheck <- struct{}{}:
+	default:
+	}
 }
 
 // First makes the deployment at start-up. A refused folder is an error only

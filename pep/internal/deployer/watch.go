@@ -67,6 +67,11 @@ func (d *Deployer) follow(ctx context.Context, on triggers) {
 			}
 		case <-on.reload:
 			d.judged, due, asked = nil, nil, true
+		case <-d.recheck:
+			if d.Problem() == "" {
+				continue
+			}
+			d.judged = nil
 		case <-d.restarted:
 			// Its store may have been replaced meanwhile.
 			d.judged, due, d.restarted = nil, nil, d.repository.Changed()

@@ -9,6 +9,7 @@ import (
 
 	"github.com/heimdall-pdp/heimdall/pdp/simulation"
 	"github.com/heimdall-pdp/heimdall/xspl"
+	"github.com/heimdall-pdp/heimdall/xspl/typed"
 )
 
 // table leaves errors to the writer, which keeps the first.
@@ -77,17 +78,9 @@ func join(parts []string) string { return strings.Join(parts, "; ") }
 
 func (t table) write(row ...string) {
 	for i, cell := range row {
-		row[i] = inert(cell)
+		row[i] = typed.Cell(cell)
 	}
 	_ = t.w.Write(row)
-}
-
-// inert keeps a spreadsheet from taking text for a formula.
-func inert(cell string) string {
-	if strings.IndexAny(strings.TrimLeft(cell, " "), "=+-@\t\r\n") == 0 {
-		return "'" + cell
-	}
-	return cell
 }
 
 func (t table) finish() error {
