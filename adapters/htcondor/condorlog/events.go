@@ -3,11 +3,11 @@
 package condorlog
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
 	"iter"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -31,12 +31,10 @@ func Detect(line string) bool {
 	return eventlog.StartsClassic(line) || strings.HasPrefix(line, "<c>") || strings.HasPrefix(line, "<?xml") || strings.HasPrefix(line, "<classads")
 }
 
-var firstKey = regexp.MustCompile(`"(EventTypeNumber|action)"\s*:`)
-
 // DetectJSON reports whether text, which starts with an object, is an event log and not Heimdall's own events.
 func DetectJSON(text []byte) bool {
-	m := firstKey.FindSubmatch(text)
-	return m != nil && string(m[1]) == "EventTypeNumber"
+	first, _, _ := bytes.Cut(text[max(bytes.IndexByte(text, '{'), 0):], []byte("\n{"))
+	return bytes.Contains(first, []byte(`"EventTypeNumber"`)) && !bytes.Contains(first, []byte(`"action"`))
 }
 
 // entry is what is kept of an event until its year is known.

@@ -117,7 +117,7 @@ func (j *Job) Finish(at xspl.Time, how End) []Step {
 }
 
 // Lose ends a job of whose end nothing is known, and charges it for no more than is.
-func (j *Job) Lose() []Step { return j.Finish(j.last, End{Outcome: xspl.Failed}) }
+func (j *Job) Lose() []Step { return j.Finish(j.last, End{Outcome: xspl.Expired}) }
 
 func (j *Job) end(at xspl.Time, how End) Step {
 	s := j.step(xspl.JobConcluded, at)

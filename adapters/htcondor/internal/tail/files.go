@@ -119,7 +119,7 @@ func find(files []*file, at Position) (mine, next *file) {
 		return mine, next
 	}
 	for _, f := range files {
-		if at.File == "" || f.sequence > at.Sequence && f.created >= at.Created {
+		if at.File == "" || at.Sequence > 0 && f.sequence > at.Sequence && f.created >= at.Created {
 			return nil, f
 		}
 	}

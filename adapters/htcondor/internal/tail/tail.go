@@ -34,8 +34,8 @@ type Batch struct {
 	Records []Record
 	// Next is where to go on. If it is where the read began, the log has nothing more.
 	Next Position
-	// Full means that more had been written already.
-	Full bool
+	// Full means that its file had more already, and Current that the file had not been rotated.
+	Full, Current bool
 	// Rewound means that the file was cut and is to be read again, with events that may have been seen.
 	Rewound bool
 	// Losses tells of what could not be read.
@@ -58,7 +58,9 @@ func (l Log) Read(from Position) (Batch, error) {
 	} else if err == nil {
 		defer current.close()
 		if current.id != "" && current.id == from.File {
-			return current.read(from)
+			b, err := current.read(from)
+			b.Current = true
+			return b, err
 		}
 	}
 
