@@ -11,7 +11,7 @@ BENCH := integration/bench
 # So is the example adapter, as an outsider's would be.
 EXAMPLE := adapters/example
 
-.PHONY: build test test-live test-bench bench lint generate
+.PHONY: build test test-live test-bench bench bench-slurm lint generate
 
 build:
 	CGO_ENABLED=0 go build -o heimdall ./cmd/heimdall
@@ -33,8 +33,13 @@ bench:
 	go -C $(BENCH) build -o $(BIN)/bench .
 	@$(BIN)/bench $(ARGS)
 
+# The time that the hook adds to sbatch, on clusters of its own. Needs root.
+bench-slurm:
+	.ci/install-live
+	go test -tags live,bench -count=1 -v -run '^TestSbatchCost$$' ./integration/live
+
 lint: $(LINT)
-	go vet -tags live ./...
+	go vet -tags live,bench ./...
 	$(LINT) run
 	go -C $(BENCH) vet ./...
 	cd $(BENCH) && $(LINT) run

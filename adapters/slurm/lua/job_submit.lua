@@ -75,16 +75,22 @@ local function changes_decided(desc)
   end
 end
 
+-- Slurm has no way to show the user why an update is refused.
+local function forbid(job, why)
+  slurm.log_info("%s", "heimdall: job " .. string.format("%.0f", job.job_id) .. " may not be changed: " .. why)
+  return slurm.ESLURM_ACCESS_DENIED
+end
+
 -- Slurm lets only root and operators change another user's job.
 local function modify(desc, job, _, uid)
   if uid == 0 or uid ~= job.user_id then return slurm.SUCCESS end
   if changes_decided(desc) then
-    return refuse(slurm.ESLURM_ACCESS_DENIED, "a job's size, account, partition and name are fixed once it is admitted; submit it anew")
+    return forbid(job, "its size, account, partition and name are fixed once it is admitted")
   end
   -- An owner could otherwise shed a demotion by holding the job and releasing it.
   local restrained = job.priority <= 1 and (job.admin_comment or ""):find("heimdall: ", 1, true)
   if restrained and (desc.priority ~= NO_VAL or desc.nice ~= NO_VAL) then
-    return refuse(slurm.ESLURM_ACCESS_DENIED, "this job is held or demoted by a policy; ask an administrator")
+    return forbid(job, "it is held or demoted by a policy")
   end
   return slurm.SUCCESS
 end
