@@ -56,6 +56,23 @@ func TestDemo(t *testing.T) {
 	demo.WantNoTrace()
 }
 
+func TestDemoWebStaysUpWithTraffic(t *testing.T) {
+	t.Parallel()
+	demo := rig.Start(t, "demo", "--web")
+	link := demo.Expect(`(http://\S+)/signin#token=(\S+)\n(?s:.*) --data (\S+)\n`)
+	for deadline := time.Now().Add(time.Minute); ; time.Sleep(100 * time.Millisecond) {
+		usage := rig.Start(t, "usage", "--server", link[1], "--data", link[3], "climate")
+		if usage.Wait(0); usage.Expect(`FewAtOnce +\S+ +(\d+)`)[1] != "0" {
+			break
+		} else if time.Now().After(deadline) {
+			t.Fatal("no job came")
+		}
+	}
+	demo.SignalGroup(syscall.SIGINT)
+	demo.Wait(0)
+	demo.WantNoTrace()
+}
+
 func TestDemoCutShortLeavesNothing(t *testing.T) {
 	t.Parallel()
 	for _, signal := range []syscall.Signal{syscall.SIGINT, syscall.SIGHUP} {

@@ -2,8 +2,10 @@ package demo
 
 import (
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"github.com/heimdall-pdp/heimdall/integration/mockgram"
 	"github.com/heimdall-pdp/heimdall/soap/gsi"
@@ -12,26 +14,35 @@ import (
 const (
 	heimdallDN  = "/O=Grid/OU=Demo/CN=Heimdall"
 	containerDN = "/O=Grid/OU=Demo/CN=Container"
+	// accounts begins the DNs that the grid-mapfile maps to their CN.
+	accounts = "/O=Grid/OU=Accounts/CN="
 )
 
-// issueCredentials writes the files that the server's configuration names, and
-// returns what the container and the user need.
-func issueCredentials(dir string) (security *mockgram.Security, user mockgram.Client, err error) {
+// issueCredentials writes the files that the server's configuration names, gives
+// the site its users, and returns what the container needs.
+func (s *site) issueCredentials(dir, containerURL string, users []string) (*mockgram.Security, error) {
 	authority, err := gsi.NewAuthority("/O=Grid/OU=Demo/CN=Authority")
 	if err != nil {
-		return nil, user, err
+		return nil, err
 	}
 	issued := map[string]gsi.Credential{}
-	for _, dn := range []string{heimdallDN, containerDN, alice} {
+	for _, dn := range append([]string{heimdallDN, containerDN}, users...) {
 		if issued[dn], err = authority.Issue(dn); err != nil {
-			return nil, user, err
+			return nil, err
 		}
 	}
-	user = mockgram.Client{Credential: new(issued[alice]), ProxyDir: filepath.Join(dir, "proxies")}
-	certificates, own := filepath.Join(dir, "certificates"), filepath.Join(dir, "heimdall.pem")
-	if err := errors.Join(authority.WriteDir(certificates), issued[heimdallDN].Write(own, own), os.Mkdir(user.ProxyDir, 0o700)); err != nil {
-		return nil, user, err
+	certificates, own, proxies := filepath.Join(dir, "certificates"), filepath.Join(dir, "heimdall.pem"), filepath.Join(dir, "proxies")
+	var gridMap strings.Builder
+	for _, dn := range users {
+		s.users = append(s.users, mockgram.Client{URL: containerURL, Credential: new(issued[dn]), ProxyDir: proxies})
+		if account, mapped := strings.CutPrefix(dn, accounts); mapped {
+			fmt.Fprintf(&gridMap, "%q %s\n", dn, account)
+		}
+	}
+	if err := errors.Join(authority.WriteDir(certificates), issued[heimdallDN].Write(own, own), os.Mkdir(proxies, 0o700),
+		os.WriteFile(filepath.Join(dir, "grid-mapfile"), []byte(gridMap.String()), 0o600)); err != nil {
+		return nil, err
 	}
 	trust, err := gsi.OpenTrust(certificates, gsi.TrustOptions{})
-	return &mockgram.Security{Credential: issued[containerDN], Trust: trust, Heimdall: heimdallDN}, user, err
+	return &mockgram.Security{Credential: issued[containerDN], Trust: trust, Heimdall: heimdallDN}, err
 }

@@ -7,9 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
-	"net/http"
-	"os"
 	"strings"
 	"time"
 
@@ -37,39 +34,16 @@ type story struct {
 func Run(ctx context.Context, out io.Writer) (err error) {
 	ctx, cancel := context.WithTimeoutCause(ctx, patience, errors.New("the demo ran out of time"))
 	defer cancel()
-	dir, err := os.MkdirTemp("", "heimdall-demo-")
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		return err
-	}
-	defer func() { _ = listener.Close() }()
-	containerURL := "http://" + listener.Addr().String()
-
-	security, user, err := issueCredentials(dir)
-	if err != nil {
-		return fmt.Errorf("make throw-away credentials: %w", err)
-	}
-	user.URL = containerURL
-	server, err := startServer(ctx, dir, containerURL)
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, server.stop()) }()
 	events := make(chan mockgram.Event, 100) // more than the story has
-	container, err := mockgram.New(mockgram.Config{Heimdall: server.url, Security: security, Notify: func(e mockgram.Event) { events <- e }})
-	if err != nil {
+	site := &site{policies: map[string]string{"quota.xspl": quota}, notify: func(e mockgram.Event) { events <- e }}
+	defer func() { err = errors.Join(err, site.close()) }()
+	if err := site.open(ctx, alice); err != nil {
 		return err
 	}
-	front := &http.Server{Handler: container}
-	go func() { _ = front.Serve(listener) }()
-	defer func() { err = errors.Join(err, container.Close(), front.Close()) }()
+	server, user := site.server, site.users[0]
 
 	s := story{out, time.Now(), server, user, events}
-	s.printf("Heimdall is at %s, and a mock GT4 container at %s.\nThe policy, quota.xspl:\n\n", server.url, containerURL)
+	s.printf("Heimdall is at %s, and a mock GT4 container at %s.\nThe policy, quota.xspl:\n\n", server.url, user.URL)
 	for line := range strings.Lines(quota) {
 		s.printf("%s\n", strings.TrimRight("    "+line, " \n"))
 	}

@@ -24,20 +24,25 @@ import (
 // server is heimdall serve, as a process of its own.
 type server struct {
 	url, token string
+	dir        string
 	cmd        *exec.Cmd
 	// destroyed has the reason of each Destroy that the server logs as done.
 	destroyed chan string
 	// log may be read once listening is closed.
-	log       strings.Builder
+	log       []string
 	listening chan string
 }
 
+// logLines is how much of the log is kept, for an error.
+const logLines = 100
+
 const configuration = `data = "data"
-policies = "."
+policies = "policies"
 listen = "127.0.0.1:0"
 certificate = "heimdall.pem"
 key = "heimdall.pem"
 ca_dir = "certificates"
+gridmap = "grid-mapfile"
 
 [[container]]
 name = "gram"
@@ -52,11 +57,9 @@ var (
 )
 
 func startServer(ctx context.Context, dir, containerURL string) (*server, error) {
-	s := &server{destroyed: make(chan string, 10), listening: make(chan string, 1)}
-	for name, text := range map[string]string{"quota.xspl": quota, "heimdall.toml": fmt.Sprintf(configuration, containerURL, containerDN)} {
-		if err := os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600); err != nil {
-			return nil, err
-		}
+	s := &server{dir: dir, destroyed: make(chan string, 10), listening: make(chan string, 1)}
+	if err := os.WriteFile(filepath.Join(dir, "heimdall.toml"), fmt.Appendf(nil, configuration, containerURL, containerDN), 0o600); err != nil {
+		return nil, err
 	}
 	executable, err := os.Executable()
 	if err != nil {
@@ -87,13 +90,16 @@ func startServer(ctx context.Context, dir, containerURL string) (*server, error)
 func (s *server) follow(log io.Reader) {
 	defer close(s.listening)
 	for lines := bufio.NewScanner(log); lines.Scan(); {
-		s.log.WriteString(lines.Text() + "\n")
+		s.log = append(s.log[max(0, len(s.log)-logLines):], lines.Text())
 		if match := listeningLine.FindStringSubmatch(lines.Text()); match != nil {
 			s.listening <- match[1]
 		}
 		if match := destroyedLine.FindStringSubmatch(lines.Text()); match != nil {
 			reason, _ := strconv.Unquote(match[1])
-			s.destroyed <- reason
+			select {
+			case s.destroyed <- reason:
+			default: // only the story listens
+			}
 		}
 	}
 }
@@ -104,7 +110,7 @@ func (s *server) stop() error {
 		_, open = <-s.listening
 	}
 	if err := s.cmd.Wait(); err != nil {
-		return fmt.Errorf("the server failed: %w\n%s", err, s.log.String())
+		return fmt.Errorf("the server failed: %w\n%s", err, strings.Join(s.log, "\n"))
 	}
 	return nil
 }
