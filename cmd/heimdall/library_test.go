@@ -36,7 +36,7 @@ func TestEveryPatternHasAStoryAndPlansWithoutWarning(t *testing.T) {
 		}
 		stories = append(stories, text...)
 	}
-	samples := map[string]string{"duration": "10h", "size": "5GB", "number": "4", "bool": "true", "list": "a,b", "string": "text"}
+	samples := map[string]string{"duration": "10h", "size": "5GB", "number": "4", "count": "4", "bool": "true", "list": "a,b", "string": "text"}
 	patterns := library().Patterns()
 	if len(patterns) == 0 {
 		t.Fatal("the library is empty")

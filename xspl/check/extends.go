@@ -33,6 +33,7 @@ func (c *checker) link(files []*fileChecker) (shipped []*fileChecker) {
 		for _, p := range pending[0].policies {
 			if p.findBase(lost); p.base != nil && p.base.file.inLibrary && !slices.Contains(shipped, p.base.file) {
 				shipped, pending = append(shipped, p.base.file), append(pending, p.base.file)
+				c.program.LibraryFiles = append(c.program.LibraryFiles, p.base.file.source.name)
 			}
 		}
 	}
@@ -154,6 +155,7 @@ func (b *body) checkUnused() {
 	for _, l := range b.layers {
 		for _, d := range l.scope.all {
 			if l.written == b.written && !b.Pattern {
+				b.warnOfMisspeltReplacement(d)
 				d.checkIfUnused(stringsOnly)
 			} else if l.scope.definitions[d.Name.Text] == d && !l.file.inLibrary {
 				d.checkIfUnused(asSpoken)
@@ -162,6 +164,20 @@ func (b *body) checkUnused() {
 		for _, parameter := range l.Parameters {
 			l.parameters[parameter.Name.Text].checkIfUnused(asSpoken)
 		}
+	}
+}
+
+// warnOfMisspeltReplacement names what an unused definition may have been meant to replace.
+func (b *body) warnOfMisspeltReplacement(d *definition) {
+	var inherited []string
+	for _, l := range b.layers[:len(b.layers)-1] {
+		inherited = slices.AppendSeq(inherited, maps.Keys(l.own))
+	}
+	if len(d.meaning) > 0 || b.damaged || slices.Contains(inherited, d.Name.Text) {
+		return
+	}
+	if hint := suggestion(b.file, d.Name.Text, slices.Values(inherited)); hint != "" {
+		b.file.report(b.file.sourceOf(d.Name), true, d.Name.Text+" is not used, and replaces nothing in "+b.Extends.Text+hint)
 	}
 }
 

@@ -50,6 +50,13 @@ func FuzzFiles(f *testing.F) {
 			f.Add(strings.TrimSpace(text))
 		}
 	}
+	library := check.Library{}
+	for _, path := range glob(f, "../../policies/*.xspl") {
+		library[path] = read(f, path)
+		f.Add(library[path])
+	}
+	f.Add(`policy A extends ReservedQuota(limit: 1 HOUR, per: "group", enforce: "hold", grace: 1 DAY) { Since = START_OF("week", ce.time, "UTC"); }`)
+	f.Add(`policy A extends TransferQuota(1 GB, nightStart: 22, local: ["a"]) { Small: true :: ce.bytes < 4; ?Both: Quota AND Small; }`)
 	var events []xspl.Event
 	for i, text := range awkwardEvents {
 		e, err := xspl.ParseEvent([]byte(text))
@@ -60,7 +67,7 @@ func FuzzFiles(f *testing.F) {
 		events = append(events, e)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		program, diagnostics := check.Files(check.File{Name: "f", Text: text})
+		program, diagnostics := library.Files(check.File{Name: "f", Text: text})
 		if report := diagnostics.String(); program == nil {
 			if report == "" {
 				t.Fatal("no program, and no diagnostic")

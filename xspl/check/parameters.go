@@ -14,6 +14,27 @@ import (
 // units are the types of parameter that are numbers with a unit.
 var units = map[string]policy.Unit{"duration": policy.Duration, "size": policy.Size}
 
+// bound is a type of parameter that is a plain number from 0 up.
+type bound struct {
+	whole bool
+	// most is absent if there is no greatest.
+	most    xspl.Value
+	meaning string
+}
+
+var bounds = map[string]bound{
+	"count": {whole: true, meaning: "a whole number, 0 or more"},
+	"hour":  {whole: true, most: xspl.Int(23), meaning: "an hour of the day, from 0 to 23"},
+	"share": {most: xspl.Int(1), meaning: "a share from 0 to 1, such as 0.1 for 10%"},
+}
+
+// admits can judge only a constant's value.
+func (b bound) admits(e *policy.Expr) bool {
+	n := e.Resolved().Value.Number()
+	_, whole := n.Int64()
+	return e.Unit == policy.Plain && n.Sign() >= 0 && (whole || !b.whole) && (b.most.Absent() || n.Cmp(b.most.Number()) <= 0)
+}
+
 // bindParameters makes each parameter a definition: of its argument, or else of
 // its default. In a pattern that is checked by itself, one may have neither, and
 // then passes in silence.
@@ -64,11 +85,19 @@ func (l *layer) checkParameter(p *syntax.Parameter) {
 	case l.own[name] != nil:
 		c.errorf(l.own[name].Name, "%s is a parameter of this pattern", name)
 	}
-	if p.Choices == nil && fieldTypes[kind] == policy.Dynamic && units[kind] == policy.Plain {
-		known := slices.AppendSeq(slices.Collect(maps.Keys(units)), maps.Keys(fieldTypes))
-		c.errorf(p.Type, `unknown type %s%s; a parameter is a string, number, duration, size, bool, list, or a choice such as "a" | "b"`,
+	if p.Choices == nil && kindOf(kind) == policy.Dynamic {
+		known := slices.Concat(slices.Collect(maps.Keys(units)), slices.Collect(maps.Keys(bounds)), slices.Collect(maps.Keys(fieldTypes)))
+		c.errorf(p.Type, `unknown type %s%s; a parameter is a string, number, duration, size, count, share, hour, bool, list, or a choice such as "a" | "b"`,
 			p.Type.Text, suggestion(c, kind, slices.Values(known)))
 	}
+}
+
+// kindOf returns what a type of parameter holds, or Dynamic if there is no such type.
+func kindOf(typeName string) xspl.Kind {
+	if _, bounded := bounds[typeName]; bounded || units[typeName] != policy.Plain {
+		return xspl.KindNumber
+	}
+	return fieldTypes[typeName]
 }
 
 // parameterOf returns the parameter that an extender's ith argument is for, or
@@ -76,6 +105,8 @@ func (l *layer) checkParameter(p *syntax.Parameter) {
 func (l *layer) parameterOf(extender *layer, i int) *definition {
 	c := extender.file
 	switch labelled, ok := extender.Arguments[i].(*syntax.Labelled); {
+	case l.assignedTo(extender, i) != "":
+		c.errorf(extender.Arguments[i], "an argument is named with a colon, as in %s: …", l.assignedTo(extender, i))
 	case ok && l.parameters[labelled.Label.Text] != nil:
 		return l.parameters[labelled.Label.Text]
 	case len(l.Parameters) == 0:
@@ -94,13 +125,22 @@ func (l *layer) parameterOf(extender *layer, i int) *definition {
 	return nil
 }
 
+// assignedTo returns the parameter that an argument was meant for, if it is written name = value.
+func (l *layer) assignedTo(extender *layer, i int) string {
+	if n, ok := extender.Arguments[i].(*syntax.Binary); ok && operators[n.Op] == policy.Equal {
+		name, ok := n.X.(*syntax.Name)
+		if ok && l.parameters[name.Text] != nil && extender.parameters[name.Text] == nil && extender.scope.lookup(name.Text) == nil {
+			return name.Text
+		}
+	}
+	return ""
+}
+
 // argument holds a value against its parameter's type.
 func (c *fileChecker) argument(p *syntax.Parameter, e *policy.Expr) *policy.Expr {
 	typeName := strings.ToLower(p.Type.Text)
-	kind, unit := fieldTypes[typeName], units[typeName]
-	if unit != policy.Plain {
-		kind = xspl.KindNumber
-	}
+	kind, unit := kindOf(typeName), units[typeName]
+	limits, bounded := bounds[typeName]
 	switch {
 	case e == nil:
 		return nil
@@ -112,6 +152,8 @@ func (c *fileChecker) argument(p *syntax.Parameter, e *policy.Expr) *policy.Expr
 		return c.reject(e.Source, "%s must be %s, but this is %s", p.Name.Text, kind, e.Type)
 	case kind != xspl.KindNumber:
 		return e
+	case bounded && !limits.admits(e):
+		return c.reject(e.Source, "%s must be %s", p.Name.Text, limits.meaning)
 	case unit == policy.Plain:
 		return c.number(e, p.Name.Text)
 	case e.Unit != policy.Plain && e.Unit != unit:

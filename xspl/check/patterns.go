@@ -26,7 +26,8 @@ type Pattern struct {
 // Parameter describes a parameter of a pattern.
 type Parameter struct {
 	Name string
-	// Type is string, number, duration, size, bool or list. One with Choices is a string.
+	// Type is string, number, duration, size, count, share, hour, bool or list.
+	// One with Choices is a string.
 	Type    string
 	Choices []string
 	// Default is xSPL, or "" if an argument must be given.

@@ -30,9 +30,9 @@ type ruleChecker struct {
 func (b *body) checkRules(p *policy.Policy) {
 	byName, sizes := map[string]*rule{}, map[*policy.Rule]int{}
 	var all []*rule
-	var result string
+	var result, inherited string
 	for _, l := range b.layers {
-		l.scope.rules = byName
+		l.scope.rules, inherited = byName, result
 		all = append(all, l.enterRules(byName, &result)...)
 	}
 	if result == "" && !b.damaged && !b.Pattern && !b.hasTag(tagDeadline) {
@@ -52,6 +52,11 @@ func (b *body) checkRules(p *policy.Policy) {
 		return
 	}
 	used := p.Result.Leaves()
+	if old := byName[inherited]; old != nil && old.scope != own && old.checked != nil &&
+		!slices.ContainsFunc(old.checked.Leaves(), func(r *policy.Rule) bool { return slices.Contains(used, r) }) {
+		b.file.report(b.file.sourceOf(byName[result].Name), true,
+			"with this result, rule "+inherited+" of "+b.Extends.Text+" is not enforced; to keep it, write ?Both: "+inherited+" AND "+result)
+	}
 	for _, r := range all {
 		if r.scope == own && r.checked != nil && r.Combination == nil && !slices.Contains(used, r.checked) {
 			b.file.report(b.file.sourceOf(r.Name), true, "rule "+r.Name.Text+" decides nothing until the result names it, as in ?Both: "+result+" AND "+r.Name.Text)

@@ -19,7 +19,9 @@ func example(p check.Parameter) string {
 	if len(p.Choices) > 0 {
 		return p.Choices[0]
 	}
-	return map[string]string{"duration": "10h", "size": "5GB", "number": "4", "bool": "true", "list": "a,b", "string": "TEXT"}[p.Type]
+	return map[string]string{
+		"duration": "10h", "size": "5GB", "number": "4", "count": "4", "share": "10%", "hour": "22", "bool": "true", "list": "a,b", "string": "TEXT",
+	}[p.Type]
 }
 
 // literal returns what was typed for a parameter as a constant of xSPL.

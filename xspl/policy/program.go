@@ -13,6 +13,8 @@ import (
 type Program struct {
 	Policies []*Policy
 	Schema   Schema
+	// LibraryFiles name the files of the shipped patterns that are extended.
+	LibraryFiles []string
 }
 
 // Policy is a policy that decides.
