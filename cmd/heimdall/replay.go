@@ -14,6 +14,7 @@ import (
 	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/report"
 	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/trace"
 	"github.com/heimdall-pdp/heimdall/pdp"
+	"github.com/heimdall-pdp/heimdall/xspl/policy"
 )
 
 // replayFlags are what replay is asked to do.
@@ -97,6 +98,7 @@ func (f *replayFlags) reporting(r replay.Replay, tracePath string) (func(io.Writ
 	for _, file := range slices.Concat(sources.New, sources.Old) {
 		inputs = append(inputs, file.Name)
 	}
+	sources.New, sources.Old = append(sources.New, patternsOf(r.Program)...), append(sources.Old, patternsOf(r.Against)...)
 	file, err := report.NewFile(f.html, inputs)
 	if err != nil {
 		return nil, fmt.Errorf("--html: %w", err)
@@ -122,6 +124,18 @@ func sourcesOf(paths []string) (files []pdp.File) {
 				files = append(files, file)
 			}
 		}
+	}
+	return files
+}
+
+// patternsOf returns the shipped files that a program extends, since its reasons cite their lines.
+func patternsOf(program *policy.Program) (files []pdp.File) {
+	if program == nil {
+		return nil
+	}
+	shipped := library()
+	for _, name := range program.LibraryFiles {
+		files = append(files, pdp.File{Name: name, Text: shipped[name]})
 	}
 	return files
 }

@@ -8,10 +8,8 @@ import (
 	"slices"
 	"strings"
 
-	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/language"
 	"golang.org/x/text/message"
-	"golang.org/x/text/transform"
 
 	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/replay"
 	"github.com/heimdall-pdp/heimdall/pdp"
@@ -200,11 +198,5 @@ func percent(part, whole float64) string {
 
 // lines returns a policy file's lines, whatever its encoding and line ends.
 func lines(file pdp.File) []string {
-	encoding := unicode.UTF8
-	if zero := strings.IndexByte(file.Text, 0); zero == 0 || zero == 1 {
-		encoding = unicode.UTF16(unicode.Endianness(zero == 1), unicode.IgnoreBOM) // true is little-endian
-	}
-	text, _, _ := transform.String(unicode.BOMOverride(encoding.NewDecoder()), file.Text) // it replaces what it cannot read
-	text = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n").Replace(text)
-	return strings.Split(strings.TrimRight(text, "\n\x1a"), "\n")
+	return strings.Split(strings.TrimRight(file.Decoded(), "\n\x1a"), "\n")
 }
