@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"math"
 	"os"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -35,7 +36,7 @@ An item of a list that holds a comma needs double quotes of its own.`,
 		ValidArgsFunction: completeNewPolicy,
 	}
 	name := cmd.Flags().String("name", "", "the `POLICY`'s name (default the pattern's)")
-	output := cmd.Flags().StringP("output", "o", "", "write to `FILE`, which must not exist, in place of standard output")
+	output := cmd.Flags().StringP("output", "o", "", "write to `FILE`, which must not exist, in place of standard output; its folder is made if missing")
 	_ = cmd.RegisterFlagCompletionFunc("name", cobra.NoFileCompletions) // the flag exists
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		values, err := parameterValues(args[1:])
@@ -87,6 +88,9 @@ func isAmount(text string) bool {
 
 // writeNew never replaces a file, and leaves none half written.
 func writeNew(path, text string) error {
+	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
+		return err
+	}
 	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)
 	if errors.Is(err, fs.ErrExist) {
 		return fmt.Errorf("%s exists, and is left as it is", path)
