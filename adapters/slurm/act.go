@@ -143,8 +143,8 @@ func (t *target) demote(ctx context.Context, s *sighting) error {
 	switch {
 	case s.heldByOwner:
 		return errors.New("its owner holds the job, which a new priority would release")
-	case s.priority == 0 || s.priority == 1:
-		return nil
+	case s.priority == 0:
+		return nil // it is held, which is more
 	}
 	t.tell(ctx, t.action.Reason, s)
 	return t.controller.demote(ctx, s.id)

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"log/slog"
+	"os"
 	"os/user"
 	"strconv"
 	"sync"
@@ -44,6 +45,9 @@ func (a *adapter) Start(ctx context.Context, setup adapters.Setup, host adapters
 	uid, err := uidOf(a.config.slurmUser)
 	if err != nil {
 		return nil, fmt.Errorf("slurm-user: %w", err)
+	}
+	if own := os.Geteuid(); own != 0 && own != uid {
+		a.log.Warn("the server runs neither as root nor as Slurm's user; unless it is a Slurm operator, it can stop no job and may see none", "uid", own)
 	}
 	known, open := new(names), &tickets{host: host, open: map[claim]ticket{}}
 	a.follower = &follower{

@@ -70,8 +70,8 @@ func (j *job) end(state string, at int64) *job {
 	return j.set("State", state, "EndTime", at, "TimeUsed", fmt.Sprintf("%d:%02d", used/60, used%60))
 }
 
-func (j *job) requeue(at int64) *job {
-	return j.set("State", "PENDING", "NodeList", "", "TimeUsed", "0:00", "StartTime", at+6, "EndTime", "NONE",
+func (j *job) requeue(at int64) {
+	j.set("State", "PENDING", "NodeList", "", "TimeUsed", "0:00", "StartTime", at+6, "EndTime", "NONE",
 		"SubmitTime", at, "RestartCnt", number(j.cells["RestartCnt"], 0)+1)
 }
 

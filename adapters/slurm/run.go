@@ -128,6 +128,9 @@ func parseRunName(name string) (runName, bool) {
 
 // number reads a count, and gives otherwise for Slurm's many words for none.
 func number(text string, otherwise int64) int64 {
+	if text == "" || text[0] > '9' { // most rows have such words, and an error would allocate
+		return otherwise
+	}
 	if n, err := strconv.ParseUint(text, 10, 33); err == nil {
 		return int64(n)
 	}

@@ -55,7 +55,11 @@ func (s *story) restart() {
 	s.intercept = func(string) *command.Output { s.intercept = nil; close(swept); return &command.Output{Code: 1} }
 	go func() { done <- follow() }()
 	<-swept
-	s.adapter, s.stop = opened.(*adapter), func() { cancel(); <-done }
+	s.adapter, s.stop = opened.(*adapter), func() {
+		if cancel(); <-done != nil {
+			s.t.Error("the adapter did not stop cleanly")
+		}
+	}
 }
 
 func brief(e xspl.Event) string {
@@ -99,8 +103,9 @@ func (s *story) wantCalls(want ...string) {
 	s.calls = nil
 }
 
-func (s *story) task(array, task, number int, comment string) *job {
-	return s.add(number, "ann", comment).set("ArrayJobID", array, "ArrayTaskID", task)
+// task adds a task of the array 7.
+func (s *story) task(task, number int, comment string) *job {
+	return s.add(number, "ann", comment).set("ArrayJobID", 7, "ArrayTaskID", task)
 }
 
 func (s *story) refuse(reason string) { s.host.SetDecide(func(xspl.Event) string { return reason }) }
@@ -206,8 +211,8 @@ func TestArrayTicketsOutliveTheProcess(t *testing.T) {
 	s := newStory(t)
 	_, token := s.ask("ann", "&array=1-3,3%252")
 	s.restart()
-	s.task(7, 1, 8, "heimdall:"+token).start(s.now)
-	s.task(7, 3, 7, "heimdall:"+token)
+	s.task(1, 8, "heimdall:"+token).start(s.now)
+	s.task(3, 7, "heimdall:"+token)
 	s.sweep("Submit_Job ticket", "Concluded ticket cancelled 0", "Submit_Job s:7_1."+token, "Started s:7_1."+token, "Submit_Job s:7_3."+token)
 
 	s.jobs[1].set("ArrayTaskID", "N/A").end("CANCELLED", s.now+1)
@@ -216,10 +221,10 @@ func TestArrayTicketsOutliveTheProcess(t *testing.T) {
 
 func TestActionsNameOneTask(t *testing.T) {
 	s := newStory(t)
-	s.task(7, 1, 8, "heimdall:a").start(s.now)
+	s.task(1, 8, "heimdall:a").start(s.now)
 	s.sweep("Submit_Job s:7_1.a", "Started s:7_1.a")
 	action := adapters.Action{Kind: adapters.Hold, Event: s.last(), Reason: "over\x1b[2J\nquota"}
-	s.task(7, 2, 7, "heimdall:a").start(s.now)
+	s.task(2, 7, "heimdall:a").start(s.now)
 	s.adapter.Act(t.Context(), action)
 	s.wantCalls("scontrol notify 8 heimdall: over [2J quota", "scontrol update JobId=7_1 AdminComment=heimdall:a heimdall: over [2J quota", "scontrol suspend 7_1")
 	action.Kind = adapters.Destroy
@@ -300,8 +305,8 @@ func TestRefusedInTheQueue(t *testing.T) {
 	s.refuse("no")
 	s.add(1, "ann", "(null)").set("SubmitTime", s.now-100).start(s.now - 90)
 	s.add(2, "ann", "(null)").set("SubmitTime", s.now-100).start(s.now-90).end("COMPLETED", s.now-80)
-	s.task(7, 1, 7, "heimdall:a")
-	s.task(7, 2, 7, "heimdall:a")
+	s.task(1, 7, "heimdall:a")
+	s.task(2, 7, "heimdall:a")
 	s.intercept = func(call string) *command.Output {
 		if strings.HasPrefix(call, "scancel") {
 			return &command.Output{Code: 8}

@@ -222,9 +222,8 @@ func slurmForgotten(t *testing.T) {
 
 func slurmHoldAndDemote(t *testing.T) {
 	site, server, ada := serveSlurm(t, nil)
-	const later = "--begin=now+1hour"
 	running := site.submit("nobody", "echo up; sleep 300", "-J", "hold")
-	waiting, demoted := site.submit("nobody", "true", "-J", "hold", later), site.submit("nobody", "true", "-J", "demote", later)
+	waiting, demoted := site.submit("nobody", "true", "-J", "hold", "--hold"), site.submit("nobody", "true", "-J", "demote", "--begin=now+1hour")
 	ada.await(tally{admitted: 3, started: 1, cpus: 1})
 	site.awaitOutput(running, "up")
 	server.Send(`{"action":"Restrain","how":"hold"}`, "")
@@ -232,12 +231,13 @@ func slurmHoldAndDemote(t *testing.T) {
 
 	site.await(running, "State", "SUSPENDED")
 	site.awaitOutput(running, "time to hold")
-	site.await(waiting, "PriorityLong", "0")
+	site.await(waiting, "Reason", "JobHeldAdmin")
 	site.await(demoted, "PriorityLong", "1")
 	site.wantRefusal("permission denied", "nobody", "scontrol", "resume", running)
+	site.run("nobody", "scontrol", "uhold", waiting) // this must not make the hold the owner's
 	site.wantRefusal("permission denied", "nobody", "scontrol", "release", waiting)
 	site.wantRefusal("permission denied", "nobody", "scontrol", "hold", demoted)
-	site.must("root", "scontrol", "release", waiting)
+	site.wantRefusal("permission denied", "nobody", "scontrol", "update", "JobId="+demoted, "Nice=0")
 
 	used := rig.Must(strconv.ParseFloat(strings.TrimPrefix(site.show(running, "TimeUsed"), "0:"), 64))(t)
 	suspended := time.Now().Unix()

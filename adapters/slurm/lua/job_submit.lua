@@ -88,9 +88,9 @@ local function modify(desc, job, _, uid)
     return forbid(job, "its size, account, partition and name are fixed once it is admitted")
   end
   -- An owner could otherwise shed a demotion by holding the job and releasing it.
-  local restrained = job.priority <= 1 and (job.admin_comment or ""):find("heimdall: ", 1, true)
-  if restrained and (desc.priority ~= NO_VAL or desc.nice ~= NO_VAL) then
-    return forbid(job, "it is held or demoted by a policy")
+  local demoted = job.priority == 1 and (job.admin_comment or ""):find("heimdall: ", 1, true)
+  if demoted and (desc.priority ~= NO_VAL or desc.nice ~= NO_VAL) then
+    return forbid(job, "a policy has demoted it")
   end
   return slurm.SUCCESS
 end
