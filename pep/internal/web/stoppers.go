@@ -1,0 +1,110 @@
+package web
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"github.com/heimdall-pdp/heimdall/pdp"
+	"github.com/heimdall-pdp/heimdall/pdp/admin"
+	"github.com/heimdall-pdp/heimdall/xspl/check"
+	"github.com/heimdall-pdp/heimdall/xspl/policy"
+)
+
+// stopper is an enforced policy that acts on running jobs.
+type stopper struct {
+	Policy string
+	// Does is what it does to them, such as "destroy".
+	Does string
+}
+
+// stops are the actions that need a confirmation, the gravest first. A URL is how
+// the paper's own policy destroys a job.
+var stops = []struct {
+	kind pdp.ActionKind
+	does string
+}{{pdp.Destroy, "destroy"}, {pdp.Hold, "hold"}, {pdp.Demote, "demote"}, {pdp.Call, "call a URL about"}}
+
+func stopperOf(name string, actions []string) []stopper {
+	for _, stop := range stops {
+		if slices.Contains(actions, string(stop.kind)) {
+			return []stopper{{name, stop.does}}
+		}
+	}
+	return nil
+}
+
+// stoppersIn returns those among policies as the repository describes them.
+func stoppersIn(policies []admin.Policy) (all []stopper) {
+	for _, p := range policies {
+		if p.Mode == admin.Enforce {
+			all = append(all, stopperOf(p.Name, p.Actions)...)
+		}
+	}
+	return all
+}
+
+// stoppersAfter returns those that a draft would have, or whose patterns it has, if
+// it were put with a mode. A draft with errors has none, as it cannot be put.
+func (s *site) stoppersAfter(ctx context.Context, d admin.Draft, mode admin.Mode) (all []stopper, err error) {
+	catalog, err := admin.List.Do(ctx, s.PDP, admin.None{})
+	if err != nil {
+		return nil, err
+	}
+	sources := []check.File{{Name: d.File, Text: d.Text}}
+	for _, f := range catalog.Files {
+		if f.Removed || f.Name == d.File {
+			continue
+		}
+		if f, err = s.file(ctx, f.Name); err != nil {
+			return nil, err
+		}
+		sources = append(sources, check.File{Name: f.Name, Text: f.Text})
+	}
+	program, _ := library().Files(sources...)
+	if program == nil {
+		return nil, nil
+	}
+	set := map[string]admin.Mode{}
+	for _, p := range catalog.Policies {
+		if p.ModeSet {
+			set[p.Name] = p.Mode
+		}
+	}
+	for _, p := range program.Policies {
+		own, asked := admin.Enforce, mode
+		if p.Shadow {
+			own = admin.Shadow
+		}
+		if p.Place.File != d.File {
+			asked = ""
+		}
+		if cmp.Or(asked, set[p.Name], own) == admin.Enforce && readsFrom(p, d.File) {
+			all = append(all, stopperOf(p.Name, actionsOf(p))...)
+		}
+	}
+	return all, nil
+}
+
+// readsFrom reports whether some of a policy's text is in a file.
+func readsFrom(p *policy.Policy, file string) bool {
+	seen := map[*policy.Expr]bool{nil: true}
+	var reads func(*policy.Expr) bool
+	reads = func(e *policy.Expr) bool {
+		if seen[e] {
+			return false
+		}
+		seen[e] = true
+		return e.Place.File == file || slices.ContainsFunc(e.Args, reads)
+	}
+	return p.Place.File == file || slices.ContainsFunc(p.Roots(), reads)
+}
+
+func actionsOf(p *policy.Policy) (kinds []string) {
+	if p.Reevaluation != nil {
+		for _, a := range slices.Concat(p.Reevaluation.Warning, p.Reevaluation.Infraction) {
+			kinds = append(kinds, string(a.Kind))
+		}
+	}
+	return kinds
+}
