@@ -67,6 +67,12 @@ type Decision struct {
 	Action string    `json:"action"`
 	User   string    `json:"user,omitempty"`
 	pdp.Answer
+	// Ticket is the one under which a job was admitted before it had an id. Once
+	// it is bound, Job is the scheduler's id, and a filter finds it by either.
+	Ticket string `json:"ticket,omitempty"`
+	// Again means that this is the ticket's second decision, as its binding brought
+	// new facts. A binding that brings none is no decision.
+	Again bool `json:"again,omitzero"`
 	// Version is the repository's at the time.
 	Version uint64 `json:"version"`
 	// Policies are those that applied.
@@ -206,7 +212,8 @@ type ActivityQuery struct {
 	Minutes int       `json:"minutes"`
 }
 
-// Interval has the counts of one stretch of time.
+// Interval has the counts of one stretch of time. A ticket that is permitted
+// again at its binding counts once. Warnings and shadow infractions do not count.
 type Interval struct {
 	Start       time.Time `json:"start"`
 	Permitted   int       `json:"permitted"`
@@ -235,6 +242,8 @@ type CurveQuery struct {
 type Curve struct {
 	pdp.Quota
 	Points []Point `json:"points"`
+	// Unknown is why Points has only the present, if so.
+	Unknown string `json:"unknown,omitempty"`
 }
 
 // Point is a quota's amounts at one time.

@@ -12,6 +12,7 @@ func (e *Engine) newCalls() admin.Table {
 	t := admin.Table{}
 	e.serveRepository(t)
 	e.serveTokens(t)
+	e.serveAccounting(t)
 	return t
 }
 

@@ -34,6 +34,7 @@ type Engine struct {
 	// newAction is closed, and replaced, when there is one after announced.
 	newAction chan struct{}
 	announced uint64
+	retries
 	checkpoints
 
 	calls admin.Table
@@ -175,16 +176,19 @@ func (e *Engine) Doubt(source string) error {
 	return e.durably(func(xspl.Time) { e.monitor.Doubt(source) })
 }
 
-// Outbox delivers the pending actions, and then each new one, until it fails
-// or ctx ends. The timers start with its first call: until the host is ready
-// to act it takes no events either, so the outage is not over.
+// Outbox delivers the pending actions, and then each new or retried one, until
+// it fails or ctx ends. The timers start with its first call: until the host is
+// ready to act it takes no events either, so the outage is not over.
 func (e *Engine) Outbox(ctx context.Context, deliver func(pdp.Action) error) error {
+	var retried []uint64
+	defer e.unsubscribe(&retried)
 	for after := uint64(0); ; {
 		var actions []pdp.Action
 		var more chan struct{}
 		if err := e.durably(func(now xspl.Time) {
 			e.startTimers(now)
-			actions, after, more = e.monitor.Outbox(after), e.monitor.LastAction(), e.newAction
+			actions = append(e.takeRetried(&retried, after), e.monitor.Outbox(after)...)
+			after, more = e.monitor.LastAction(), e.newAction
 		}); err != nil {
 			return err
 		}

@@ -39,6 +39,29 @@ func (m *Monitor) Outbox(after uint64) []pdp.Action {
 	return actions
 }
 
+// Pending returns an action of the outbox.
+func (m *Monitor) Pending(id uint64) (pdp.Action, bool) {
+	if action := m.pending[id]; action != nil {
+		return *action, true
+	}
+	return pdp.Action{}, false
+}
+
+// Retry puts an action that has had a final result into the outbox again.
+func (m *Monitor) Retry(now xspl.Time, action pdp.Action, author string) error {
+	onJob := action.Kind == pdp.Destroy || action.Kind == pdp.Hold || action.Kind == pdp.Demote
+	if job := action.Event.Job(); onJob && m.open[job] == nil {
+		if ended, err := m.journal.Ended(job); err != nil {
+			return err
+		} else if ended {
+			return pdp.Errorf(pdp.ErrConflict, "job %q has concluded, so there is nothing to %s", job, action.Kind)
+		}
+	}
+	m.Advance(now)
+	m.commit(Record{Retried: &Retried{action, author}})
+	return nil
+}
+
 // Report records the result of an attempt at a pending action.
 func (m *Monitor) Report(now xspl.Time, result pdp.Result) error {
 	switch result.Status {
@@ -80,8 +103,8 @@ func (o *outbox) enqueue(action *pdp.Action) {
 	o.pending[action.ID], o.lastAction = action, max(o.lastAction, action.ID)
 	if action.Kind == pdp.Destroy {
 		o.doomed[action.Event.Job()]++
-		t := cmp.Or(o.turns[offenderOf(action)], &turn{})
-		t.destroys, t.latest, o.turns[offenderOf(action)] = t.destroys+1, action.Time, t
+		t := cmp.Or(o.turns[offenderOf(action)], &turn{latest: action.Time})
+		t.destroys, t.latest, o.turns[offenderOf(action)] = t.destroys+1, max(t.latest, action.Time), t
 	}
 }
 

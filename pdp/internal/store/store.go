@@ -1,4 +1,4 @@
-// Package store keeps the journal in Badger, and a checkpoint beside it.
+// Package store keeps the journal and its index in Badger, and a checkpoint beside them.
 //
 // Records are committed in groups, each one transaction with one sync. A group
 // holds whole steps of the monitor, so a crash never leaves half of one.
@@ -34,6 +34,9 @@ const (
 	keyEnded    = 'e' // a job
 	keyVersion  = 'v' // a version of the repository, in 8 bytes; the value is its record's key
 	keyReceipt  = 'i' // a source with its length, and an id
+	keyPostings = 'p' // a term, and the first of its postings in a chunk, in 8 bytes; the value has the gaps
+	keyMinutes  = 'm' // a chunk's last minute and its first record, in 8 bytes each
+	keyIndexed  = 'x' // nothing; the value is how many records the chunks cover
 )
 
 // lockWait is how long to wait for a dying process to let go of the store.
@@ -50,6 +53,7 @@ type Store struct {
 	db     *badger.DB
 	reader *badger.Txn
 	writer
+	index
 }
 
 func recordKey(n uint64) []byte { return binary.BigEndian.AppendUint64([]byte{keyRecord}, n) }
@@ -68,7 +72,11 @@ func Open(ctx context.Context, dir string, log *slog.Logger) (*Store, error) {
 	if err := s.identify(); err != nil {
 		return nil, errors.Join(fmt.Errorf("open the store in %s: %w", dir, err), db.Close())
 	}
-	s.startWriter(s.countRecords())
+	records := s.countRecords()
+	if err := s.catchUp(ctx, records); err != nil {
+		return nil, errors.Join(err, db.Close())
+	}
+	s.startWriter(records)
 	return s, nil
 }
 

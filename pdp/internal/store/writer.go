@@ -48,10 +48,13 @@ type writer struct {
 // Commit is a group of records on its way to disk.
 type Commit struct {
 	entries []*badger.Entry
+	chunks  []*chunk
 	size    int
 	records uint64
-	done    chan struct{}
-	err     error
+	// action is the greatest id so far.
+	action uint64
+	done   chan struct{}
+	err    error
 }
 
 // Wait returns once the group, and every one before it, is on disk.
@@ -69,6 +72,7 @@ func (s *Store) startWriter(records uint64) {
 }
 
 func (s *Store) stopWriter() error {
+	s.endStep(s.seal(true)) // or the next start would read its records
 	err := s.Flush().Wait()
 	s.mu.Lock()
 	s.closing = true
@@ -100,23 +104,23 @@ func receiptKey(k monitor.Key) []byte {
 func (s *Store) Append(r *monitor.Record) {
 	value, err := r.MarshalBinary()
 	s.step, s.stepErr = append(s.step, badger.NewEntry(recordKey(s.records), value)), errors.Join(s.stepErr, err)
-	if r.Deployed != nil {
+	if s.indexRecord(r); r.Deployed != nil {
 		s.step = append(s.step, badger.NewEntry(versionKey(r.Deployed.Catalog.Version), recordKey(s.records)))
 	}
 	if s.records++; r.Recorded == nil {
 		return
 	}
 	if job, ok := r.Recorded.Ended(); ok {
-		s.index(endedKey(job), nil)
+		s.remember(endedKey(job), nil)
 	}
 	if key, ok := r.Recorded.Key(); ok {
 		value, err := proto.Marshal(&pb.Receipt{Fingerprint: r.Recorded.Fingerprint, Answer: wire.FromAnswer(r.Recorded.Answer)})
 		s.stepErr = errors.Join(s.stepErr, err)
-		s.index(receiptKey(key), value)
+		s.remember(receiptKey(key), value)
 	}
 }
 
-func (s *Store) index(key, value []byte) {
+func (s *Store) remember(key, value []byte) {
 	s.step = append(s.step, badger.NewEntry(key, value))
 	s.mu.Lock()
 	s.unwritten[string(key)] = value
@@ -158,8 +162,10 @@ func (s *Store) Receipt(key monitor.Key) (monitor.Receipt, bool, error) {
 
 // EndStep marks a point at which a crash may cut the journal. It waits while
 // too much is unwritten.
-func (s *Store) EndStep() {
-	if len(s.step) == 0 {
+func (s *Store) EndStep() { s.endStep(s.seal(false)) }
+
+func (s *Store) endStep(sealed *chunk) {
+	if len(s.step) == 0 && sealed == nil {
 		return
 	}
 	s.mu.Lock()
@@ -174,6 +180,9 @@ func (s *Store) EndStep() {
 	}
 	for _, entry := range s.step {
 		s.last.size += entryBytes + len(entry.Key) + len(entry.Value)
+	}
+	if s.last.action = s.lastAction; sealed != nil {
+		s.last.chunks, s.last.size = append(s.last.chunks, sealed), s.last.size+sealed.size()
 	}
 	s.last.entries, s.last.records, s.last.err = append(s.last.entries, s.step...), s.records, errors.Join(s.last.err, s.stepErr)
 	clear(s.step)
@@ -199,6 +208,9 @@ func (s *Store) commitGroups() {
 				indexed = append(indexed, string(entry.Key))
 			}
 		}
+		for _, c := range group.chunks {
+			group.entries = c.appendEntries(group.entries)
+		}
 		if s.failure == nil {
 			if group.err == nil {
 				group.err = s.write(group.entries)
@@ -208,9 +220,13 @@ func (s *Store) commitGroups() {
 				close(s.failed)
 			} else {
 				s.committed.Store(group.records)
+				s.committedAction.Store(group.action)
+				for range group.chunks {
+					s.written()
+				}
 			}
 		}
-		group.entries, group.err = nil, s.failure
+		group.entries, group.chunks, group.err = nil, nil, s.failure
 		close(group.done)
 		s.mu.Lock()
 		for _, key := range indexed {
