@@ -192,6 +192,34 @@ func TestAJobThatLingersInTheQueueEndsOnce(t *testing.T) {
 	s.want(ended + ", submit 1.0#2 by ann after 1.0, start 1.0#2")
 }
 
+func TestAJobThatWasGivenUpComesBackUnderANewName(t *testing.T) {
+	s := started(t)
+	s.write("denied", "") // so the ad never learns its run's name
+	id := s.Submit("ann")
+	s.host.Conclude(s.jobs()[0], xspl.Expired)
+	s.remove("denied")
+	s.restart()
+	s.jobs()
+	s.jobs()
+	s.Start(id)
+	s.catchUp()
+	s.want("submit 1.0 by ann, end 1.0 0 expired, submit 1.0#2 by ann, start 1.0#2")
+}
+
+func TestA028BeyondTheEndOfAReadIsFound(t *testing.T) {
+	s := started(t)
+	const jobs = 12
+	var log strings.Builder
+	for i := range jobs {
+		id := fmt.Sprint(i+1, ".0")
+		log.WriteString(entry(0, id, 0, "") + entry(28, id, 0, "Owner = \"ann\"\nEnv = "+strings.Repeat("x", 300_000)+"\n"))
+	}
+	s.write("EventLog", log.String())
+	if s.catchUp(); strings.Count(s.story(), "by ann") != jobs {
+		t.Error(s.story())
+	}
+}
+
 func TestAnIDThatReturnsIsAnotherJob(t *testing.T) {
 	for _, logged := range []bool{true, false} {
 		t.Run(fmt.Sprint(logged), func(t *testing.T) {

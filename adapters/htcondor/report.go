@@ -74,12 +74,13 @@ func (a *adapter) drain(ctx context.Context) error {
 		}
 		report := adapters.Report{Event: eventOf(step, a.at.Details), Position: after.encode()}
 		answer, err := a.host.Report(ctx, report)
-		if err == nil {
+		switch {
+		case err == nil:
 			a.saved = report.Position
-		} else if !errors.Is(err, adapters.ErrRejected) && !errors.Is(err, adapters.ErrConflict) {
-			return err
-		} else {
+		case errors.Is(err, adapters.ErrRejected), errors.Is(err, adapters.ErrConflict):
 			a.log.Warn("an event was rejected", "job", step.Run, "action", step.Action, "error", err)
+		default:
+			return err
 		}
 		if a.at.Pending = a.at.Pending[1:]; step.Action == xspl.SubmitJob {
 			a.enforce(ctx, step, answer, err)

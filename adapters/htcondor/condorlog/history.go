@@ -158,11 +158,12 @@ func (r record) runs() ([]joblog.Job, error) {
 		add(first, 0, total-runtime, runs.End{Outcome: xspl.Requeued})
 	}
 	var how runs.End
-	if status == runs.Completed {
+	switch {
+	case status == runs.Completed:
 		how = runs.Exit(r.ad)
-	} else if status == runs.Removed {
+	case status == runs.Removed:
 		how.Outcome = xspl.Cancelled
-	} else if status != runs.Running && start != 0 { // back in the queue
+	case status != runs.Running && start != 0: // back in the queue
 		add(start, 0, runtime, runs.End{Outcome: xspl.Requeued})
 		start = 0
 	}

@@ -5,9 +5,9 @@ package classad
 import (
 	"encoding/xml"
 	"math"
-	"regexp"
 	"strconv"
 	"strings"
+	"unicode"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
@@ -49,13 +49,15 @@ func (a Ad) Time(name string) xspl.Time {
 	return xspl.Untimed
 }
 
-var attributeName = regexp.MustCompile(`^[A-Za-z_][\w.]*$`)
+func foreignToNames(r rune) bool {
+	return r != '_' && r != '.' && !unicode.IsLetter(r) && !unicode.IsDigit(r)
+}
 
 // Cut splits a line of the long form, Name = value.
 func Cut(line string) (name, value string, ok bool) {
 	name, value, ok = strings.Cut(line, "=")
 	name = strings.TrimSpace(name)
-	return name, strings.TrimSpace(value), ok && attributeName.MatchString(name)
+	return name, strings.TrimSpace(value), ok && name != "" && !strings.ContainsFunc(name, foreignToNames)
 }
 
 // Literal reads a value of the long form, where a backslash escapes only a quote.
