@@ -21,8 +21,8 @@ import (
 const (
 	// insideVariable names the test that a process was started to run.
 	insideVariable = "HEIMDALL_TEST_ISOLATED"
-	// isolationLimit ends a test that hangs. It is no measure of speed.
-	isolationLimit = 5 * time.Minute
+	// isolationLimit ends a test that hangs. It leaves time to build heimdall from nothing.
+	isolationLimit = 8 * time.Minute
 )
 
 // isolated runs a top-level test again, as root, in namespaces of its own, and
