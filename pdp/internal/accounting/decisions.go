@@ -98,6 +98,9 @@ func withSeq(v *store.View, seq uint64) set {
 	return listed{}
 }
 
+// requestBytes bounds the search for requests whose records are large.
+const requestBytes = 16 << 20
+
 // Requests yields the latest few that were decided, newest first: a user's, or
 // with "" anyone's.
 func Requests(v *store.View, user string, few int) iter.Seq2[xspl.Event, bool] {
@@ -106,9 +109,9 @@ func Requests(v *store.View, user string, few int) iter.Seq2[xspl.Event, bool] {
 		term = store.Decisions.OfUser(user)
 	}
 	return func(yield func(request xspl.Event, permitted bool) bool) {
-		left := few
+		left, before := few, v.BytesRead()
 		for r := range recorded(v, v.Postings(term)) {
-			if left--; !yield(r.Event, r.Answer.Permitted) || left == 0 {
+			if left--; !yield(r.Event, r.Answer.Permitted) || left == 0 || v.BytesRead()-before > requestBytes {
 				return
 			}
 		}
