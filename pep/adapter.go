@@ -33,7 +33,7 @@ func newSupervisors(config Config, s *security, engine *host.Host, log *slog.Log
 		}
 		who := caller.Principal{Caller: s.callers.Named(a.Name)}
 		supervisors[a.Name] = supervisor.New(supervisor.Config{
-			Name: a.Name, Launch: supervisor.Command(a.Command, a.SHA256, config.Log), AdmitOnFailure: a.AdmitOnFailure,
+			Name: a.Name, Launch: supervisor.Command(a.Command, a.SHA256, config.logOf(a.Name)), AdmitOnFailure: a.AdmitOnFailure,
 			PDP: engine, Timeout: config.DecisionTimeout, PollInterval: config.PollInterval, Log: log,
 			Permit: func(in pdp.Input) error { return s.gate.Permit(who, in) },
 			UserOf: func(given string) string {

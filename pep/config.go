@@ -58,9 +58,11 @@ type Config struct {
 	// Mail is where the action mail goes. Without it that action is unsupported.
 	Mail *Mail
 
-	// Log takes the PEP's log and the PDP's, as text, one write at a time.
-	Log      io.Writer
-	LogLevel slog.Level
+	// Log takes the PEP's log and what the PDP and the adapters print, one write
+	// at a time. Their commands tell them the level and the format.
+	Log       io.Writer
+	LogLevel  slog.Level
+	LogFormat LogFormat
 	// Reload has the policies folder read at once.
 	Reload <-chan os.Signal
 }
@@ -70,11 +72,11 @@ type Role = caller.Role
 
 // The roles.
 const (
-	// Viewer may ask for answers and for the status, and records nothing.
+	// Viewer may ask for answers and read policies and accounting, and records nothing.
 	Viewer = caller.Viewer
 	// Bridge reports events too. Actions on its jobs go back to it.
 	Bridge = caller.Bridge
-	// Admin reports events for any container.
+	// Admin reports events for any container, and changes policies and tokens.
 	Admin = caller.Admin
 )
 

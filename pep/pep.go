@@ -7,7 +7,6 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
-	"io"
 	"log/slog"
 	"net"
 	"slices"
@@ -23,7 +22,9 @@ import (
 	"github.com/heimdall-pdp/heimdall/pep/internal/executor"
 	"github.com/heimdall-pdp/heimdall/pep/internal/gt4"
 	"github.com/heimdall-pdp/heimdall/pep/internal/host"
+	"github.com/heimdall-pdp/heimdall/pep/internal/metrics"
 	"github.com/heimdall-pdp/heimdall/pep/internal/supervisor"
+	"github.com/heimdall-pdp/heimdall/pep/internal/web"
 )
 
 // startPatience is how long connections wait for the start to finish. If it
@@ -46,13 +47,18 @@ func Run(ctx context.Context, config Config) error {
 	}
 	defer func() { _ = listener.Close() }()
 	config.Log = &lockedWriter{to: config.Log}
-	return run(ctx, config, listener, host.Command(config.PDPCommand, config.Log))
+	return run(ctx, config, listener, host.Command(config.PDPCommand, config.logOf("pdp")))
 }
 
 func run(ctx context.Context, config Config, listener net.Listener, launch host.Launcher) error {
-	log := slog.New(slog.NewTextHandler(config.Log, &slog.HandlerOptions{Level: config.LogLevel}))
-	engine := host.New(launch, log)
-	policies, err := deployer.New(config.PoliciesDir, engine, log, config.Log)
+	log := config.LogFormat.Logger(config.Log, config.LogLevel)
+	engine, counts := host.New(launch, log), metrics.New()
+	engine.Observer = counts
+	diagnostics := config.Log
+	if config.LogFormat == JSONLog {
+		diagnostics = nil
+	}
+	policies, err := deployer.New(config.PoliciesDir, engine, log, diagnostics)
 	if err != nil {
 		return err
 	}
@@ -73,12 +79,14 @@ func run(ctx context.Context, config Config, listener net.Listener, launch host.
 		return err
 	}
 	adapter := newAdapter(config, security, engine, log)
+	adapterHealth := func() []supervisor.Health { return healthOf(config, supervisors) }
 	adminDesk := desk.New(desk.Config{PDP: engine, Callers: security.callers, Recheck: policies.Recheck, Log: log})
 	routes := bridge.New(bridge.Config{
-		Desk: adminDesk,
 		PDP: engine, Gate: security.gate, Credential: security.credential, Adapter: adapter, Attributes: mapping,
 		FolderProblem: policies.Problem, Timeout: config.DecisionTimeout, Log: log,
-		AdapterHealth: func() []supervisor.Health { return healthOf(config, supervisors) },
+		AdapterHealth: adapterHealth, Desk: adminDesk,
+		Pages:   web.New(web.Config{PDP: engine, Gate: security.gate, Desk: adminDesk, FolderProblem: policies.Problem, AdapterHealth: adapterHealth, Log: log}),
+		Metrics: counts.Handler(metrics.Sources{Status: engine.Status, FolderProblem: policies.Problem, AdapterHealth: adapterHealth}),
 	})
 	if config.TLS {
 		listener = tls.NewListener(listener, security.tlsConfig())
@@ -93,11 +101,14 @@ func run(ctx context.Context, config Config, listener net.Listener, launch host.
 		return unlessStopped(ctx, err)
 	}
 	defer stopPDP()
+	if err := adminDesk.LoadTokens(ctx); err != nil {
+		return unlessStopped(ctx, err)
+	}
 	if err := policies.First(ctx); err != nil {
 		return unlessStopped(ctx, err)
 	}
 
-	planner := executor.NewPlanner(security.callers.All(), adapter, mailer)
+	planner := executor.NewPlanner(security.callers.All(), adapter.Adapter, mailer)
 	planner.Adapters = supervisors
 	defer planner.Close()
 	var workers sync.WaitGroup
@@ -105,11 +116,12 @@ func run(ctx context.Context, config Config, listener net.Listener, launch host.
 	working, stopWork := context.WithCancel(ctx)
 	defer stopWork()
 	workers.Go(func() { policies.Watch(working, config.Reload) })
+	workers.Go(func() { adminDesk.KeepTokens(working, engine.Changed) })
 	workers.Go(func() { adapter.Run(working) })
 	for _, s := range supervisors {
 		workers.Go(func() { s.Run(working) })
 	}
-	workers.Go(func() { executor.Run(working, engine, planner.Plan, log) })
+	workers.Go(func() { executor.Run(working, engine, planFor(security.callers, planner), log) })
 
 	routes.Open()
 	server.serve()
@@ -117,7 +129,7 @@ func run(ctx context.Context, config Config, listener net.Listener, launch host.
 		warnOfCleartext(config, log)
 	}
 	// At every log level: with port 0 nothing else tells the port.
-	slog.New(slog.NewTextHandler(config.Log, nil)).Info("listening", "address", listener.Addr().String())
+	config.LogFormat.Logger(config.Log, slog.LevelInfo).Info("listening", "address", listener.Addr().String())
 	select {
 	case err = <-server.failed:
 	case <-ctx.Done():
@@ -130,9 +142,9 @@ func run(ctx context.Context, config Config, listener net.Listener, launch host.
 // ReadPolicies returns the files that [Run] would deploy from a folder.
 func ReadPolicies(dir string) ([]pdp.File, error) { return deployer.Read(dir) }
 
-func newAdapter(config Config, s *security, engine *host.Host, log *slog.Logger) *gt4.Adapter {
+func newAdapter(config Config, s *security, engine *host.Host, log *slog.Logger) *relays {
 	var containers []gt4.Container
-	var relays []string
+	var relayNames []string
 	for _, c := range s.callers.All() {
 		if c.Container != nil {
 			containers = append(containers, gt4.Container{
@@ -140,13 +152,13 @@ func newAdapter(config Config, s *security, engine *host.Host, log *slog.Logger)
 				Subscribe: c.Subscribe, Reconcile: c.Reconcile, ProxyDir: c.ProxyDir,
 			})
 		} else if c.Role.Records() && !slices.ContainsFunc(config.Adapters, func(a Adapter) bool { return a.Name == c.Name }) {
-			relays = append(relays, c.Name)
+			relayNames = append(relayNames, c.Name)
 		}
 	}
-	return gt4.NewAdapter(gt4.Config{
-		Containers: containers, Relays: relays, Credential: s.credential, Trust: s.trust, SHA1: config.AllowSHA1, UserOf: s.gate.UserOf,
+	return newRelays(gt4.Config{
+		Containers: containers, Relays: relayNames, Credential: s.credential, Trust: s.trust, SHA1: config.AllowSHA1, UserOf: s.gate.UserOf,
 		PublicURL: config.PublicURL, PDP: engine, PollInterval: config.PollInterval, Log: log,
-	})
+	}, s.callers)
 }
 
 // unlessStopped drops the error of a start that was told to stop.
@@ -157,16 +169,4 @@ func unlessStopped(ctx context.Context, err error) error {
 	default:
 		return err
 	}
-}
-
-// lockedWriter lets the log, the PDP and the diagnostics share a writer.
-type lockedWriter struct {
-	mu sync.Mutex
-	to io.Writer
-}
-
-func (w *lockedWriter) Write(b []byte) (int, error) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	return w.to.Write(b)
 }

@@ -19,6 +19,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/heimdall-pdp/heimdall/pdp"
+	"github.com/heimdall-pdp/heimdall/pdp/admin"
 	"github.com/heimdall-pdp/heimdall/pep/internal/host"
 	"github.com/heimdall-pdp/heimdall/pep/internal/pdptest"
 	"github.com/heimdall-pdp/heimdall/xspl"
@@ -32,6 +33,12 @@ func newConfig(t *testing.T) (Config, *pdptest.Log) {
 		DataDir: filepath.Join(t.TempDir(), "data"), PoliciesDir: t.TempDir(), Listen: "127.0.0.1:0",
 		PDPCommand: []string{"sh", "-c", "echo no room >&2"}, DecisionTimeout: time.Hour, Log: log,
 	}, log
+}
+
+func newPDP() *pdptest.PDP {
+	p := pdptest.New(1)
+	admin.Tokens.Serve(p.Table, func(context.Context, admin.None) ([]admin.Token, error) { return nil, nil })
+	return p
 }
 
 func listen(t *testing.T) net.Listener {
@@ -64,7 +71,7 @@ func TestRunServesActsAndDrains(t *testing.T) {
 	listener := listen(t)
 	address := listener.Addr().String()
 	deploying, deciding, proceed := make(chan struct{}), make(chan struct{}), make(chan struct{})
-	p := pdptest.New(1)
+	p := newPDP()
 	deployed := false
 	p.OnDeploy = func([]pdp.File) (pdp.Deployment, error) {
 		close(deploying)
@@ -205,7 +212,7 @@ func TestRunNamesWhatKeepsItFromStarting(t *testing.T) {
 
 func TestARefusedFirstDeploymentStopsThePDP(t *testing.T) {
 	config, _ := newConfig(t)
-	p := pdptest.New(1)
+	p := newPDP()
 	p.OnDeploy = func([]pdp.File) (pdp.Deployment, error) { return pdp.Deployment{}, pdp.ErrInvalid }
 	p.OnStatus = func(context.Context) (pdp.Status, error) { return pdp.Status{}, nil }
 	err := run(t.Context(), config, listen(t), func(context.Context) (host.Process, error) { return p, nil })

@@ -71,6 +71,7 @@ func register(config Config) (*caller.Registry, error) {
 			return nil, fmt.Errorf("adapter %q: %w", a.Name, err)
 		}
 	}
+	registry.AwaitIssued()
 	return registry, nil
 }
 

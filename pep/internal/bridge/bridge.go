@@ -4,15 +4,13 @@ package bridge
 
 import (
 	"context"
-	"fmt"
 	"log/slog"
 	"net/http"
-	"slices"
-	"strings"
 	"sync/atomic"
 	"time"
 
 	"github.com/heimdall-pdp/heimdall/pdp"
+	"github.com/heimdall-pdp/heimdall/pdp/admin"
 	"github.com/heimdall-pdp/heimdall/pep/internal/attributes"
 	"github.com/heimdall-pdp/heimdall/pep/internal/authzen"
 	"github.com/heimdall-pdp/heimdall/pep/internal/caller"
@@ -32,6 +30,7 @@ type PDP interface {
 	Explain(context.Context, pdp.ExplainQuery) (pdp.Explanation, error)
 	Usage(context.Context, pdp.UsageQuery) (pdp.Usage, error)
 	Pid() int
+	admin.PDP
 }
 
 // Adapter serves what containers send about their jobs.
@@ -54,6 +53,8 @@ type Config struct {
 	FolderProblem func() string
 	// AdapterHealth, if set, tells how the adapters are doing.
 	AdapterHealth func() []supervisor.Health
+	// Metrics serves /metrics, once the caller is known.
+	Metrics http.Handler
 	// Pages, if set, serves every path that is not the API's.
 	Pages http.Handler
 	// Timeout is how long the PDP may take over an event.
@@ -66,16 +67,13 @@ type Bridge struct {
 	config    Config
 	open      atomic.Bool
 	deadlines deadlines
-	routes    map[string]route
+	routes    router
 }
-
-// route is a path. Its handlers are for POST, GET and GET ?wsdl; any may be nil.
-type route struct{ post, get, wsdl http.HandlerFunc }
 
 // New returns a bridge that is not yet open.
 func New(config Config) *Bridge {
 	b := &Bridge{config: config, deadlines: deadlines{timeout: config.Timeout}}
-	b.routes = map[string]route{
+	b.routes = newRouter(b.adminRoutes(), map[string]route{
 		"/healthz":   {get: serveHealth},
 		"/readyz":    {get: b.serveReadiness},
 		"/v1/status": {get: b.guard(asks, writeError, b.serveStatus)},
@@ -99,41 +97,9 @@ func New(config Config) *Bridge {
 		authzen.EvaluationPath:  {post: b.guardAuthZEN(authzen.ServeEvaluation)},
 		authzen.EvaluationsPath: {post: b.guardAuthZEN(authzen.ServeEvaluations)},
 		authzen.MetadataPath:    {get: authzen.ServeMetadata},
-	}
+	})
 	return b
 }
 
 // Open lets events through to the PDP.
 func (b *Bridge) Open() { b.open.Store(true) }
-
-// ServeHTTP routes by exact path. Unlike [http.ServeMux] it answers errors in
-// JSON, and never redirects a POST.
-func (b *Bridge) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	route, known := b.routes[r.URL.Path]
-	reads := r.Method == http.MethodGet || r.Method == http.MethodHead
-	switch {
-	case !known && b.config.Pages != nil && !reserved(r.URL.Path):
-		b.config.Pages.ServeHTTP(w, r)
-	case !known:
-		writeError(w, http.StatusNotFound, fmt.Sprintf("there is no route %q", r.URL.Path))
-	case route.post != nil && r.Method == http.MethodPost:
-		route.post(w, r)
-	case route.get != nil && reads:
-		route.get(w, r)
-	case route.wsdl != nil && reads && strings.EqualFold(strings.TrimSuffix(r.URL.RawQuery, "="), "wsdl"):
-		route.wsdl(w, r)
-	default:
-		allowed := http.MethodPost
-		if route.get != nil {
-			allowed = "GET, HEAD"
-		}
-		w.Header().Set("Allow", allowed)
-		writeError(w, http.StatusMethodNotAllowed, fmt.Sprintf("%s takes %s, not %s", r.URL.Path, allowed, r.Method))
-	}
-}
-
-// reserved reports whether a path is for programs, which want an error and no page.
-func reserved(path string) bool {
-	top, _, _ := strings.Cut(strings.TrimLeft(path, "/"), "/")
-	return slices.Contains([]string{"v1", "wsrf", "access", ".well-known", "xacml", "healthz", "readyz", "metrics"}, top)
-}

@@ -66,7 +66,7 @@ func statusOfBadRequest(err error) int {
 	switch {
 	case errors.Is(err, errTooLarge):
 		return http.StatusRequestEntityTooLarge
-	case errors.Is(err, errCompressed):
+	case errors.Is(err, errCompressed), errors.Is(err, errNotJSON):
 		return http.StatusUnsupportedMediaType
 	case errors.Is(err, os.ErrDeadlineExceeded):
 		return http.StatusRequestTimeout

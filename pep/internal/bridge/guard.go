@@ -44,11 +44,17 @@ func (b *Bridge) guard(
 	}
 }
 
+func (b *Bridge) logRefusal(r *http.Request, cause error) {
+	b.config.Log.Info("caller refused", "address", r.RemoteAddr, "route", r.URL.Path, "error", cause)
+}
+
 // keepOut logs why a request is not served, and returns the status of its refusal.
 func (b *Bridge) keepOut(w http.ResponseWriter, r *http.Request, cause error) int {
 	const challenge = `Bearer realm="heimdall"`
-	b.config.Log.Info("caller refused", "address", r.RemoteAddr, "route", r.URL.Path, "error", cause)
+	b.logRefusal(r, cause)
 	switch {
+	case errors.Is(cause, caller.ErrTooEarly):
+		return http.StatusServiceUnavailable
 	case errors.Is(cause, errViewer), errors.Is(cause, caller.ErrNoRole):
 		return http.StatusForbidden
 	case errors.Is(cause, caller.ErrWrongToken):

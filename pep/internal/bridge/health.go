@@ -58,6 +58,11 @@ type statusReport struct {
 	PDPPid         int      `json:"pdpPid"`
 	PoliciesError  string   `json:"policiesError,omitempty"`
 
+	Version         uint64   `json:"version"`
+	Conflicts       []string `json:"conflicts"`
+	TimerLagSeconds float64  `json:"timerLagSeconds"`
+	StoreBytes      int64    `json:"storeBytes"`
+
 	Adapters []supervisor.Health `json:"adapters,omitempty"`
 }
 
@@ -78,6 +83,7 @@ func (b *Bridge) serveStatus(w http.ResponseWriter, r *http.Request, _ caller.Pr
 	report := statusReport{
 		Deployed: s.Deployed, Policies: s.Policies, Events: s.Events, OpenJobs: s.OpenJobs,
 		Instances: s.Instances, PendingActions: s.PendingActions, Awaiting: s.Awaiting, PDPPid: pid, PoliciesError: problem,
+		Version: s.Version, Conflicts: s.Conflicts, TimerLagSeconds: s.TimerLag.Seconds(), StoreBytes: s.StoreBytes,
 	}
 	if b.config.AdapterHealth != nil {
 		report.Adapters = b.config.AdapterHealth()

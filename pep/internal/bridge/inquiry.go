@@ -90,13 +90,9 @@ func inquire[Query, Findings any](b *Bridge, w http.ResponseWriter, r *http.Requ
 	}
 	ctx, cancel := context.WithTimeout(r.Context(), inquiryTimeout)
 	defer cancel()
-	switch findings, err := ask(ctx, q); {
-	case err == nil:
+	if findings, err := ask(ctx, q); err != nil {
+		b.writeFailure(w, r, err)
+	} else {
 		writeJSON(w, http.StatusOK, findings)
-	case errors.Is(err, pdp.ErrInvalid):
-		writeError(w, http.StatusBadRequest, err.Error())
-	case r.Context().Err() == nil: // or else the caller has gone
-		b.config.Log.Info("inquiry not answered", "route", r.URL.Path, "error", err)
-		writeError(w, http.StatusServiceUnavailable, discreet(err).Error())
 	}
 }

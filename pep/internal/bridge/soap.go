@@ -55,7 +55,7 @@ func (b *Bridge) refuseUnread(w http.ResponseWriter, r *http.Request, a access, 
 
 func (b *Bridge) refuseSender(w http.ResponseWriter, r *http.Request, cause error) {
 	status, fault := b.keepOut(w, r, cause), soap.FaultFor(cause)
-	if status != http.StatusInternalServerError {
+	if status < http.StatusInternalServerError {
 		fault.Code = soap.CodeClient
 	}
 	writeFault(w, status, fault)

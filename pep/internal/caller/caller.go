@@ -2,6 +2,7 @@
 package caller
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"errors"
 	"fmt"
@@ -9,6 +10,7 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"unicode"
 
 	"github.com/heimdall-pdp/heimdall/soap/gsi"
@@ -26,6 +28,13 @@ const (
 
 // Records reports whether the role may add to the history.
 func (r Role) Records() bool { return r == Bridge || r == Admin }
+
+func (r Role) check() error {
+	if r != Viewer && !r.Records() {
+		return fmt.Errorf("the role must be bridge, viewer or admin, not %q", r)
+	}
+	return nil
+}
 
 // Caller is someone who may call. [pep.Caller] describes its fields.
 type Caller struct {
@@ -50,12 +59,13 @@ type Registry struct {
 	callers   []*Caller
 	tokens    []token
 	passwords map[*Caller]string
+	issued    atomic.Pointer[issued]
 }
 
 // Add checks c, also against those added before, and reads its secrets.
 func (r *Registry) Add(c Caller) error {
-	if c.Name == adminName {
-		return fmt.Errorf("the name %q belongs to the token in the data folder", adminName)
+	if c.Name == AdminName {
+		return fmt.Errorf("the name %q belongs to the token in the data folder", AdminName)
 	}
 	c.DN = gsi.Normalize(c.DN)
 	return r.add(&c)
@@ -66,7 +76,7 @@ func (r *Registry) AddAdapter(name string) error {
 	switch err := checkName(name); {
 	case err != nil:
 		return err
-	case name == adminName || r.Named(name) != nil:
+	case name == AdminName || r.Named(name) != nil:
 		return fmt.Errorf("the name %q is used twice", name)
 	}
 	r.callers = append(r.callers, &Caller{Name: name, Role: Bridge})
@@ -122,8 +132,8 @@ func (c *Caller) check() error {
 	switch err := checkName(c.Name); {
 	case err != nil:
 		return err
-	case c.Role != Viewer && !c.Role.Records():
-		return fmt.Errorf("the role must be bridge, viewer or admin, not %q", c.Role)
+	case c.Role.check() != nil:
+		return c.Role.check()
 	case c.Role != Bridge && (c.AdmitOnFailure || c.Container != nil):
 		return fmt.Errorf("its role is %s, and only a bridge can admit on failure or be a container", c.Role)
 	case c.DN != "" && (!strings.HasPrefix(c.DN, "/") || !strings.Contains(c.DN, "=")):
@@ -169,11 +179,15 @@ func (c *Caller) checkAgainst(other *Caller) error {
 	return nil
 }
 
-// All returns the callers, in the order in which they were added.
+// All returns the configured callers, in the order in which they were added.
 func (r *Registry) All() []*Caller { return r.callers }
 
 // Named returns the caller of this name, or nil.
 func (r *Registry) Named(name string) *Caller {
+	return cmp.Or(r.configured(name), r.issuedNow().byName[name])
+}
+
+func (r *Registry) configured(name string) *Caller {
 	return r.find(func(c *Caller) bool { return c.Name == name })
 }
 

@@ -18,6 +18,7 @@ import (
 var (
 	ErrAnonymous   = errors.New("no credentials: send the header Authorization: Bearer TOKEN")
 	ErrWrongToken  = errors.New("the Authorization header does not hold a known bearer token")
+	ErrTooEarly    = errors.New("the server is starting, and has yet to read its tokens")
 	ErrCertificate = errors.New("the TLS client certificate is refused")
 	ErrNoRole      = errors.New("has no role here")
 	ErrCleartext   = errors.New("from other machines, plain HTTP takes no tokens or passwords; use https or sign the message, " +
@@ -106,10 +107,15 @@ func (g *Gate) byToken(r *http.Request) (claim, error) {
 	if g.exposed(r) { // before the token is looked at, so that it cannot be tried out either
 		return claim{}, ErrCleartext
 	}
-	if c := g.config.Callers.bearer(header); c != nil {
+	early := g.config.Callers.issuedNow().awaited
+	switch c := g.config.Callers.bearer(header); {
+	case c != nil:
 		return claimOf(c), nil
+	case early:
+		return claim{}, ErrTooEarly
+	default:
+		return claim{}, ErrWrongToken
 	}
-	return claim{}, ErrWrongToken
 }
 
 func (g *Gate) byTLS(r *http.Request) (claim, error) {

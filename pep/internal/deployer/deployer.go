@@ -1,6 +1,5 @@
-// Package deployer keeps the PDP's Policy Repository equal to a folder of
-// policy files. A folder with an error is refused whole, and the policies in
-// force stay.
+// Package deployer keeps the PDP's Policy Repository told of a folder of policy
+// files. A folder with an error is refused whole, and the policies in force stay.
 package deployer
 
 import (
@@ -50,7 +49,7 @@ type Deployer struct {
 }
 
 // New checks that root is a folder. The checker's diagnostics go to their own
-// writer, as a log record would lose their lines and carets.
+// writer, as a line of text would lose their carets; if it is nil, into the record.
 func New(root string, repository Repository, log *slog.Logger, diagnostics io.Writer) (*Deployer, error) {
 	if _, err := statFolder(root); err != nil {
 		return nil, err
@@ -143,7 +142,12 @@ func (d *Deployer) refuse(cause error, announce bool) {
 	if old := d.problem.Swap(&text); old != nil && *old == text && !announce {
 		return
 	}
-	d.log.Error("the policies folder was refused; the previous policies stay in force", "folder", d.root)
+	const message = "the policies folder was refused; the previous policies stay in force"
+	if d.diagnostics == nil {
+		d.log.Error(message, "folder", d.root, "error", text)
+		return
+	}
+	d.log.Error(message, "folder", d.root)
 	_, _ = io.WriteString(d.diagnostics, indent(text)) // as the log does, go on without it
 }
 

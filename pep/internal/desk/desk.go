@@ -7,6 +7,7 @@ import (
 	"errors"
 	"log/slog"
 	"net/http"
+	"sync"
 
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pdp/admin"
@@ -26,6 +27,10 @@ type Config struct {
 // Desk is safe for concurrent use. Its errors are of the kinds that package pdp lists.
 type Desk struct {
 	config Config
+
+	tokensMu      sync.Mutex
+	tokens        []admin.Token
+	tokensInDoubt chan struct{}
 }
 
 // New returns a desk.
@@ -33,7 +38,7 @@ func New(config Config) *Desk {
 	if config.Log == nil {
 		config.Log = slog.New(slog.DiscardHandler)
 	}
-	return &Desk{config: config}
+	return &Desk{config: config, tokensInDoubt: make(chan struct{}, 1)}
 }
 
 // MayRead returns [pdp.ErrForbidden] unless the caller may see policies and accounting.

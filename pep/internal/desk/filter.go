@@ -26,6 +26,9 @@ var (
 	}
 )
 
+// ListParameters names what a list's query may have.
+func ListParameters() []string { return append(slices.Clone(filterNames), "format") }
+
 // CheckQuery returns [pdp.ErrInvalid] if a query has a parameter twice, or one
 // that is not known: to skip a misspelt filter would answer another question.
 func CheckQuery(query url.Values, known ...string) error {
@@ -45,7 +48,7 @@ func CheckQuery(query url.Values, known ...string) error {
 // ParseFilter reads a list's query, in which an empty parameter selects all. It
 // lets format pass, and leaves the user's name as it was given.
 func ParseFilter(query url.Values, now time.Time) (admin.Filter, error) {
-	if err := CheckQuery(query, append(slices.Clone(filterNames), "format")...); err != nil {
+	if err := CheckQuery(query, ListParameters()...); err != nil {
 		return admin.Filter{}, err
 	}
 	var f admin.Filter

@@ -30,9 +30,19 @@ const steady = 30 * time.Second
 
 // Host is the PDP's supervisor.
 type Host struct {
+	// Observer, if it is set before Start, is told of what passes.
+	Observer Observer
+
 	launch Launcher
 	log    *slog.Logger
 	state  atomic.Pointer[state]
+}
+
+// Observer sees every event and every action's result, whichever route, adapter
+// or container it is from. It must be quick.
+type Observer interface {
+	Handled(in pdp.Input, answer pdp.Answer, err error, took time.Duration)
+	Reported(pdp.Result)
 }
 
 // state has a process or the reason why there is none.
@@ -120,7 +130,11 @@ func (h *Host) Pid() int {
 }
 
 // Handle decides a request or records a fact.
-func (h *Host) Handle(ctx context.Context, in pdp.Input) (pdp.Answer, error) {
+func (h *Host) Handle(ctx context.Context, in pdp.Input) (answer pdp.Answer, err error) {
+	if h.Observer != nil {
+		began := time.Now()
+		defer func() { h.Observer.Handled(in, answer, err, time.Since(began)) }()
+	}
 	s := h.state.Load()
 	if s.err != nil {
 		return pdp.Answer{}, s.err
@@ -152,7 +166,11 @@ func (h *Host) Report(ctx context.Context, result pdp.Result) error {
 	if s.err != nil {
 		return s.err
 	}
-	return s.process.Report(ctx, result)
+	err := s.process.Report(ctx, result)
+	if err == nil && h.Observer != nil {
+		h.Observer.Reported(result)
+	}
+	return err
 }
 
 // Status returns the state of the PDP.
