@@ -5,7 +5,6 @@ import (
 	"flag"
 	"fmt"
 	"io"
-	"log/slog"
 	"os"
 	"path/filepath"
 	"strings"
@@ -31,10 +30,11 @@ func adapterCommand() *cobra.Command {
 	}
 	// serve starts this one.
 	run := &cobra.Command{Use: "run NAME", Hidden: true, RunE: needsKind}
+	logger := addLogFlags(run)
 	for _, kind := range shipped.Kinds() {
 		config.AddCommand(adapterConfigCommand(kind))
 		run.AddCommand(kindCommand(kind, func(cmd *cobra.Command, a *shipped.Adapter) error {
-			adapter, err := a.Open(slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil)).With("kind", kind))
+			adapter, err := a.Open(logger().With("kind", kind))
 			if err != nil {
 				return err
 			}

@@ -5,8 +5,6 @@ import (
 	"io"
 	"time"
 
-	"github.com/go-json-experiment/json"
-	"github.com/go-json-experiment/json/jsontext"
 	"github.com/spf13/cobra"
 
 	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/client"
@@ -22,11 +20,12 @@ it needs no server, and the history is a replay of --trace.`
 // addServerFlags gives cmd the flags of every command that calls a running server.
 func addServerFlags(cmd *cobra.Command, o *client.Options) {
 	flags := cmd.Flags()
-	flags.StringVar(&o.Server, "server", client.DefaultServer, "the server's `URL`")
-	flags.StringVar(&o.Data, "data", "", "the server's data folder `DIR`, for its admin.token")
-	flags.StringVar(&o.TokenFile, "token-file", "", "`FILE` that holds another token")
+	flags.StringVar(&o.Server, "server", "", "the server's `URL` (default $HEIMDALL_SERVER, or "+client.DefaultServer+")")
+	flags.StringVar(&o.Data, "data", "", "the server's data folder `DIR`, for its admin.token (default $HEIMDALL_DATA)")
+	flags.StringVar(&o.TokenFile, "token-file", "", "`FILE` that holds another token (default $HEIMDALL_TOKEN_FILE)")
 	flags.StringVar(&o.CA, "ca", "", "PEM `FILE` of the authority that vouches for an https server")
 	flags.BoolVar(&o.AllowCleartext, "allow-cleartext", false, "send the token to another machine in plain HTTP")
+	_ = cmd.MarkFlagDirname("data") // the flag is there
 }
 
 // inquiry is the flags that explain and usage share.
@@ -78,7 +77,7 @@ func inquire[Findings any](cmd *cobra.Command, i *inquiry, ask func(explain.Sour
 		return err
 	}
 	if i.json {
-		return json.MarshalEncode(jsontext.NewEncoder(cmd.OutOrStdout(), jsontext.Multiline(true), jsontext.AllowInvalidUTF8(true)), findings)
+		return printJSON(cmd.OutOrStdout(), findings, true)
 	}
 	_, err = io.WriteString(cmd.OutOrStdout(), asText(findings))
 	return err
@@ -96,7 +95,7 @@ func (i *inquiry) check(cmd *cobra.Command) error {
 		}
 	}
 	switch {
-	case len(i.policies) == 0 && i.server.Data == "" && i.server.TokenFile == "":
+	case len(i.policies) == 0 && i.server.TokenPath() == "":
 		return usageError(cmd, "ask a server with --data DIR or --token-file FILE, or policies with --policy FILE")
 	case i.settings.TicketTimeout <= 0 || i.settings.WorkLimit <= 0:
 		return usageError(cmd, "--ticket-timeout and --work-limit must be positive")

@@ -15,6 +15,14 @@ import (
 // errReported ends a command that has already printed what went wrong.
 var errReported = errors.New("reported")
 
+// exitError ends a command with another code than 1.
+type exitError struct {
+	error
+	code int
+}
+
+func (e exitError) Unwrap() error { return e.error }
+
 func usageError(cmd *cobra.Command, text string) error {
 	return fmt.Errorf("%s (see %s --help)", text, cmd.CommandPath())
 }
@@ -54,18 +62,30 @@ func rootCommand() *cobra.Command {
 	}
 	root.SetVersionTemplate("{{.Version}}\n")
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error { return usageError(cmd, err.Error()) })
-	root.AddCommand(
-		demoCommand(), initCommand(), patternsCommand(), checkCommand(), fmtCommand(), testCommand(),
-		replayCommand(), convertCommand(), importCommand(), explainCommand(), usageCommand(),
-		serveCommand(), adapterCommand(), mockGRAMCommand(), versionCommand(), pdpCommand(),
-	)
+	addGroup(root, "Start:", demoCommand(), initCommand())
+	addGroup(root, "Write policies:", patternsCommand(), checkCommand(), fmtCommand(), testCommand())
+	addGroup(root, "Try them on a history:", replayCommand(), convertCommand(), explainCommand(), usageCommand())
+	addGroup(root, "Run a server:", serveCommand(), adapterCommand(), importCommand(), mockGRAMCommand())
+	addGroup(root, "Administer a running server:", statusCommand(), policyCommand(), logCommand(), jobsCommand(), actionsCommand(), tokenCommand())
+	root.AddCommand(versionCommand(), pdpCommand(), manCommand())
 	return root
+}
+
+func addGroup(root *cobra.Command, title string, commands ...*cobra.Command) {
+	root.AddGroup(&cobra.Group{ID: title, Title: title})
+	for _, cmd := range commands {
+		cmd.GroupID = title
+		root.AddCommand(cmd)
+	}
 }
 
 func main() {
 	if err := rootCommand().ExecuteContext(context.Background()); err != nil {
 		if !errors.Is(err, errReported) {
 			fmt.Fprintln(os.Stderr, "heimdall:", err)
+		}
+		if failure, ok := errors.AsType[exitError](err); ok {
+			os.Exit(failure.code)
 		}
 		os.Exit(1)
 	}

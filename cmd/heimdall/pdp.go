@@ -7,28 +7,36 @@ import (
 
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pdp/server"
+	"github.com/heimdall-pdp/heimdall/pep"
 )
 
 // pdpCommand is the plugin process that serve starts.
 func pdpCommand() *cobra.Command {
 	var data string
-	var level slog.Level
+	var logger func() *slog.Logger
 	settings := pdp.DefaultSettings()
 	cmd := &cobra.Command{
 		Use:    "pdp",
 		Hidden: true,
 		Args:   noArguments,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			log := slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: level}))
-			return server.Serve(cmd.Context(), data, settings, log)
+			return server.Serve(cmd.Context(), data, settings, logger())
 		},
 	}
 	cmd.Flags().StringVar(&data, "data", "", "")
-	cmd.Flags().TextVar(&level, "log-level", level, "")
+	logger = addLogFlags(cmd)
 	cmd.Flags().StringSliceVar(&settings.Unjournaled, "unjournaled", settings.Unjournaled, "")
 	cmd.Flags().StringSliceVar(&settings.Reconciling, "reconciling", nil, "")
 	addDecisionFlags(cmd, &settings)
 	return cmd
+}
+
+// addLogFlags lets serve tell a plugin how to log.
+func addLogFlags(cmd *cobra.Command) (logger func() *slog.Logger) {
+	level, format := slog.LevelInfo, pep.TextLog
+	cmd.PersistentFlags().TextVar(&level, "log-level", level, "")
+	cmd.PersistentFlags().TextVar(&format, "log-format", format, "")
+	return func() *slog.Logger { return format.Logger(cmd.ErrOrStderr(), level) }
 }
 
 func addDecisionFlags(cmd *cobra.Command, s *pdp.Settings) {

@@ -4,11 +4,14 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"log/slog"
 	"os"
 	"os/signal"
+	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
+	"google.golang.org/grpc/grpclog"
 
 	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/config"
 	"github.com/heimdall-pdp/heimdall/pep"
@@ -37,7 +40,7 @@ the requests under way are answered.`,
 			}
 			settings, err := config.Load(file, flags)
 			if err != nil {
-				return err
+				return logFailure(pep.LogFormat(strings.ToLower(cmd.Flag("log-format").Value.String())), cmd.ErrOrStderr(), err)
 			}
 			return serve(cmd.Context(), settings, cmd.ErrOrStderr())
 		},
@@ -66,5 +69,19 @@ func serve(ctx context.Context, settings *config.Settings, log io.Writer) error 
 
 	server := settings.PEP(executable)
 	server.Log, server.Reload = log, reload
-	return pep.Run(ctx, server)
+	if server.LogFormat == pep.JSONLog { // libraries would write bare text
+		logger := server.LogFormat.Logger(log, server.LogLevel)
+		slog.SetDefault(logger)
+		grpclog.SetLoggerV2(grpclog.NewLoggerV2(io.Discard, io.Discard, slog.NewLogLogger(logger.Handler(), slog.LevelError).Writer()))
+	}
+	return logFailure(server.LogFormat, log, pep.Run(ctx, server))
+}
+
+// logFailure makes the server's last words a record, if the log is in JSON.
+func logFailure(format pep.LogFormat, log io.Writer, err error) error {
+	if err == nil || format != pep.JSONLog {
+		return err
+	}
+	format.Logger(log, slog.LevelError).Error("cannot serve", "error", err)
+	return errReported
 }

@@ -2,13 +2,11 @@
 package client
 
 import (
-	"bytes"
-	"context"
+	"cmp"
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
 	"fmt"
-	"io"
 	"net/http"
 	"net/netip"
 	"net/url"
@@ -17,21 +15,16 @@ import (
 	"strings"
 	"time"
 
-	"github.com/go-json-experiment/json"
-
-	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/replay"
 	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/trace"
 )
 
 // DefaultServer is where serve listens unless told otherwise.
 const DefaultServer = "http://127.0.0.1:8080"
 
-const (
-	timeout   = time.Minute
-	maxAnswer = 64 << 20
-)
+const timeout = time.Minute
 
-// Options are the flags that say which server to call, and as whom.
+// Options are the flags that say which server to call, and as whom. For those
+// that are empty, HEIMDALL_SERVER, HEIMDALL_TOKEN_FILE and HEIMDALL_DATA stand in.
 type Options struct {
 	Server string
 	// One of Data, the server's data folder, and TokenFile gives the token.
@@ -75,8 +68,15 @@ func New(o Options) (*Client, error) {
 	return &Client{server, token, &http.Client{Transport: transport, Timeout: timeout, CheckRedirect: stay}}, nil
 }
 
+// Patient returns a client that waits as long as the server takes, for calls that read its journal.
+func (c *Client) Patient() *Client {
+	patient := *c.http
+	patient.Timeout = 0
+	return &Client{c.server, c.token, &patient}
+}
+
 func (o Options) url() (*url.URL, error) {
-	text := o.Server
+	text := cmp.Or(o.Server, os.Getenv("HEIMDALL_SERVER"), DefaultServer)
 	if !strings.Contains(text, "://") {
 		text = "http://" + text // as --listen takes it
 	}
@@ -91,13 +91,21 @@ func (o Options) url() (*url.URL, error) {
 	return server, nil
 }
 
+// TokenPath returns the file that holds the token, or "" if none is named.
+func (o Options) TokenPath() string {
+	if o.Data == "" && o.TokenFile == "" {
+		o.Data, o.TokenFile = os.Getenv("HEIMDALL_DATA"), os.Getenv("HEIMDALL_TOKEN_FILE")
+	}
+	if o.TokenFile == "" && o.Data != "" {
+		return filepath.Join(o.Data, "admin.token")
+	}
+	return o.TokenFile
+}
+
 func (o Options) token() (string, error) {
-	path := o.TokenFile
-	switch {
-	case (o.Data == "") == (path == ""):
-		return "", errors.New("give the server's token with one of --data DIR and --token-file FILE")
-	case path == "":
-		path = filepath.Join(o.Data, "admin.token")
+	path := o.TokenPath()
+	if path == "" || o.Data != "" && o.TokenFile != "" {
+		return "", errors.New("give the server's token with one of --data DIR and --token-file FILE, or set HEIMDALL_DATA or HEIMDALL_TOKEN_FILE")
 	}
 	text, err := readText(path)
 	if err != nil {
@@ -117,70 +125,4 @@ func readText(path string) ([]byte, error) {
 	}
 	defer func() { _ = file.Close() }()
 	return trace.ReadText(file)
-}
-
-// Get asks a route, and decodes its answer.
-func Get[Answer any](ctx context.Context, c *Client, route string, query url.Values) (Answer, error) {
-	return call[Answer](ctx, c, http.MethodGet, route, query, nil)
-}
-
-// Post sends a body to a route as JSON, and decodes its answer.
-func Post[Answer, Body any](ctx context.Context, c *Client, route string, query url.Values, body Body) (answer Answer, err error) {
-	text, err := json.Marshal(body)
-	if err != nil {
-		return answer, err
-	}
-	return call[Answer](ctx, c, http.MethodPost, route, query, text)
-}
-
-func call[Answer any](ctx context.Context, c *Client, method, route string, query url.Values, body []byte) (answer Answer, err error) {
-	address := c.server.JoinPath(route)
-	address.RawQuery = query.Encode()
-	request, err := http.NewRequestWithContext(ctx, method, address.String(), bytes.NewReader(body))
-	if err != nil {
-		return answer, err
-	}
-	if request.Header.Set("Authorization", "Bearer "+c.token); body != nil {
-		request.Header.Set("Content-Type", "application/json")
-	}
-	response, err := c.http.Do(request)
-	if err != nil {
-		return answer, c.unreachable(err)
-	}
-	defer func() { _ = response.Body.Close() }()
-	text, err := io.ReadAll(io.LimitReader(response.Body, maxAnswer))
-	switch {
-	case err != nil:
-		return answer, c.unreachable(err)
-	case response.StatusCode != http.StatusOK:
-		return answer, c.refusal(response.StatusCode, text)
-	}
-	if err := json.Unmarshal(text, &answer); err != nil {
-		return answer, fmt.Errorf("%s does not answer as Heimdall does: %w", c.server, err)
-	}
-	return answer, nil
-}
-
-func (c *Client) unreachable(err error) error {
-	if failure, ok := errors.AsType[*url.Error](err); ok {
-		err = failure.Err
-	}
-	if _, ok := errors.AsType[x509.UnknownAuthorityError](err); ok {
-		return fmt.Errorf("call %s: %w; name its authority with --ca", c.server, err)
-	}
-	return fmt.Errorf("call %s: %w; is heimdall serve running there?", c.server, err)
-}
-
-func (c *Client) refusal(status int, body []byte) error {
-	var refusal struct {
-		Error string `json:"error"`
-	}
-	switch {
-	case json.Unmarshal(body, &refusal) != nil || refusal.Error == "":
-		return fmt.Errorf("%s answered %d %s: %.100q", c.server, status, http.StatusText(status), bytes.TrimSpace(body))
-	case status == http.StatusBadRequest:
-		return errors.New(replay.Shown(refusal.Error))
-	default:
-		return fmt.Errorf("%s answered %d %s: %s", c.server, status, http.StatusText(status), replay.Shown(refusal.Error))
-	}
 }

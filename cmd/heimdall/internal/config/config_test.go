@@ -107,19 +107,22 @@ func TestTheExampleLoadsWithEverythingSwitchedOn(t *testing.T) {
 	text := regexp.MustCompile(`(?m)^#([a-z\["])`).ReplaceAllString(Example, "$1")
 	want := plain()
 	want.PDPCommand = []string{
-		"heimdall", "pdp", "--combine=deny-overrides", "--data=etc/data", "--log-level=INFO", "--not-apply=permit",
+		"heimdall", "pdp", "--combine=deny-overrides", "--data=etc/data", "--log-format=text", "--log-level=INFO", "--not-apply=permit",
 		`--reconciling="batch"`, `--reconciling="cluster"`, `--reconciling="gram1"`, "--ticket-timeout=5m0s",
 		"--unjournaled=getResourceProperty,getMultipleResourceProperties,queryResourceProperties", "--work-limit=1000000",
 	}
 	want.Certificate, want.Key, want.CADir, want.GridMap = "etc/hostcert.pem", "etc/hostkey.pem", "etc/certificates", "etc/grid-mapfile"
 	want.PublicURL = &url.URL{Scheme: "http", Host: "heimdall.example.org:8080"}
-	want.Attributes = map[string]string{"urn:example:attribute:project": "project"}
+	want.Attributes, want.LogFormat = map[string]string{"urn:example:attribute:project": "project"}, pep.TextLog
 	want.Mail = &pep.Mail{
 		Server: "smtp.example.org:587", From: "Heimdall <heimdall@example.org>", Domain: "example.org",
 		TLS: pep.StartTLS, CAFile: "etc/smtp-ca.pem", User: "heimdall", PasswordFile: "etc/smtp.password",
 	}
 	want.Adapters = []pep.Adapter{
-		{Name: "cluster", Command: []string{"heimdall", "adapter", "run", "slurm", "--socket=/run/heimdall/slurm.sock"}, Users: map[string]string{"jdoe": "john"}},
+		{
+			Name: "cluster", Command: []string{"heimdall", "adapter", "run", "slurm", "--socket=/run/heimdall/slurm.sock", "--log-format=text", "--log-level=INFO"},
+			Users: map[string]string{"jdoe": "john"},
+		},
 		{Name: "batch", Command: []string{"/usr/local/libexec/batch-adapter", "--verbose"}, SHA256: make([]byte, 32)},
 	}
 	want.Callers = []pep.Caller{

@@ -61,6 +61,10 @@ var settings = []setting{
 	{"listen", textForm, "HOST:PORT", defaultListen, "address to serve on; port 0 picks a free one",
 		func(s *Settings, v string) error { s.pep.Listen = v; return checkAddress(v) }},
 	{"log_level", textForm, "LEVEL", "info", "debug, info, warn or error", setLogLevel},
+	{"log_format", textForm, "FORMAT", string(pep.TextLog), "text, or json for one object on each line", func(s *Settings, v string) error {
+		s.pdpFlags["log-format"] = v
+		return s.pep.LogFormat.UnmarshalText([]byte(v))
+	}},
 	{"decision_timeout", textForm, "DURATION", defaultDecisionTimeout.String(), "how long an event waits for the PDP before it is refused",
 		func(s *Settings, v string) (err error) { s.pep.DecisionTimeout, err = parseDuration(v); return err }},
 	{"combine", textForm, "NAME", string(pdpDefaults.Combine), "how policies combine: deny-overrides, allow-overrides or first-applicable",
@@ -155,6 +159,11 @@ func (s *Settings) PEP(executable string) pep.Config {
 	for _, a := range s.pep.Adapters {
 		if reconciles(a.Name); a.Command[0] == self {
 			a.Command = append([]string{executable}, a.Command[1:]...)
+			for _, name := range []string{"log-format", "log-level"} {
+				if value, set := s.pdpFlags[name]; set {
+					a.Command = append(a.Command, "--"+name+"="+value)
+				}
+			}
 		}
 		config.Adapters = append(config.Adapters, a)
 	}

@@ -1,0 +1,65 @@
+package listing
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/dustin/go-humanize"
+)
+
+// Status is the answer of /v1/status.
+type Status struct {
+	Deployed        bool
+	Policies        []string
+	Events          uint64
+	OpenJobs        int
+	Instances       int
+	PendingActions  int
+	Awaiting        []string
+	PDPPid          int
+	PoliciesError   string
+	Version         uint64
+	Conflicts       []string
+	TimerLagSeconds float64
+	StoreBytes      uint64
+	Adapters        []Adapter
+}
+
+// Adapter is an adapter's health.
+type Adapter struct {
+	Name          string
+	Pid, Restarts int
+	Error         string
+}
+
+// Sound reports whether nothing needs an administrator.
+func (s Status) Sound() bool {
+	return s.Deployed && s.PoliciesError == "" && len(s.Conflicts) == 0 && !slices.ContainsFunc(s.Adapters, func(a Adapter) bool { return a.Error != "" })
+}
+
+func (s Status) String() string {
+	rows := [][]string{
+		{"PDP", fmt.Sprintf("running, pid %d", s.PDPPid)},
+		{"Policies", fmt.Sprintf("%s (version %d)", cmp.Or(strings.Join(s.Policies, ", "), "none"), s.Version)},
+		{"Events", number(s.Events)},
+		{"Open jobs", strconv.Itoa(s.OpenJobs)},
+		{"Instances", strconv.Itoa(s.Instances)},
+		{"Outbox", strconv.Itoa(s.PendingActions)},
+		{"Timer lag", time.Duration(s.TimerLagSeconds * float64(time.Second)).Round(time.Millisecond).String()},
+		{"Store", humanize.Bytes(s.StoreBytes)},
+	}
+	for _, a := range s.Adapters {
+		rows = append(rows, []string{"Adapter " + a.Name, notes(cmp.Or(a.Error, "running"), when(a.Restarts > 0, fmt.Sprintf("restarts: %d", a.Restarts)))})
+	}
+	if len(s.Awaiting) > 0 {
+		rows = append(rows, []string{"Awaiting", strings.Join(s.Awaiting, ", ") + " (to reconcile)"})
+	}
+	if len(s.Conflicts) > 0 {
+		rows = append(rows, []string{"Conflicts", strings.Join(s.Conflicts, ", ") + " (see heimdall policy diff --folder)"})
+	}
+	return align(rows) + when(s.PoliciesError != "", "\nThe policies folder was refused:\n"+strings.Map(Harmless, s.PoliciesError)+"\n")
+}
