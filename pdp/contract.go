@@ -190,6 +190,10 @@ type Status struct {
 	Conflicts []string
 	// TimerLag is how long the oldest timer has been due.
 	TimerLag time.Duration
+	// Braked is when the brake came on, or zero. HeldBack counts the instances
+	// whose jobs would have been stopped since.
+	Braked   time.Time
+	HeldBack int
 	// StoreBytes is the store's size on disk.
 	StoreBytes int64
 }

@@ -2,6 +2,8 @@ package pdp
 
 import (
 	"fmt"
+	"strconv"
+	"strings"
 	"time"
 )
 
@@ -50,6 +52,36 @@ func (f *Fallback) UnmarshalText(text []byte) error {
 // MarshalText implements [encoding.TextMarshaler].
 func (f Fallback) MarshalText() ([]byte, error) { return []byte(f), nil }
 
+// Rate is a count in a time, written as in 1000/10m. The zero Rate is written off.
+type Rate struct {
+	Count int
+	Per   time.Duration
+}
+
+// UnmarshalText implements [encoding.TextUnmarshaler].
+func (r *Rate) UnmarshalText(text []byte) error {
+	if string(text) == "off" {
+		*r = Rate{}
+		return nil
+	}
+	count, per, _ := strings.Cut(string(text), "/")
+	n, err := strconv.Atoi(strings.TrimSpace(count))
+	d, perErr := time.ParseDuration(strings.TrimSpace(per))
+	if err != nil || perErr != nil || n <= 0 || d <= 0 {
+		return fmt.Errorf("must be a count and a time, such as 1000/10m, or off, not %q", text)
+	}
+	*r = Rate{n, d}
+	return nil
+}
+
+// MarshalText implements [encoding.TextMarshaler].
+func (r Rate) MarshalText() ([]byte, error) {
+	if r.Count == 0 {
+		return []byte("off"), nil
+	}
+	return fmt.Appendf(nil, "%d/%v", r.Count, r.Per), nil
+}
+
 // Settings are the choices that shape decisions. Start from [DefaultSettings].
 type Settings struct {
 	Combine  Combining
@@ -64,6 +96,9 @@ type Settings struct {
 	// Reconciling are the sources that can find out which of their jobs ended
 	// during an outage. Their re-evaluations wait until they have, not one period.
 	Reconciling []string
+	// Brake is how many jobs may be destroyed or held in a time. Past that, no
+	// more are until an administrator releases the brake. By default there is none.
+	Brake Rate
 }
 
 // DefaultSettings returns the settings of a PDP that is given none.

@@ -158,10 +158,15 @@ func (c *Client) Report(ctx context.Context, result pdp.Result) error {
 // Status returns the state of the PDP.
 func (c *Client) Status(ctx context.Context) (pdp.Status, error) {
 	s, err := c.rpc.GetStatus(ctx, &pb.Empty{})
+	var braked time.Time
+	if err == nil && s.Braked != nil {
+		braked = xspl.Time(s.GetBraked()).UTC()
+	}
 	return pdp.Status{
 		Deployed: s.GetDeployed(), Policies: s.GetPolicies(), Events: s.GetEvents(),
 		OpenJobs: int(s.GetOpenJobs()), Instances: int(s.GetInstances()), PendingActions: int(s.GetPendingActions()),
 		Awaiting: s.GetAwaiting(), Version: s.GetVersion(), Conflicts: s.GetConflicts(), TimerLag: time.Duration(s.GetTimerLag()), StoreBytes: s.GetStoreBytes(),
+		Braked: braked, HeldBack: int(s.GetHeldBack()),
 	}, callError(err)
 }
 

@@ -91,11 +91,15 @@ func (s *service) Report(_ context.Context, result *pb.Result) (*pb.Empty, error
 
 func (s *service) GetStatus(context.Context, *pb.Empty) (*pb.Status, error) {
 	st, err := s.engine.Status()
+	var braked *int64
+	if !st.Braked.IsZero() {
+		braked = new(st.Braked.UnixNano())
+	}
 	return &pb.Status{
 		Deployed: st.Deployed, Policies: st.Policies, Events: st.Events,
 		OpenJobs: uint64(st.OpenJobs), Instances: uint64(st.Instances), PendingActions: uint64(st.PendingActions),
 		Awaiting: wire.Map(st.Awaiting, wire.Text), Version: st.Version, Conflicts: wire.Map(st.Conflicts, wire.Text),
-		TimerLag: int64(st.TimerLag), StoreBytes: st.StoreBytes,
+		TimerLag: int64(st.TimerLag), StoreBytes: st.StoreBytes, Braked: braked, HeldBack: uint64(st.HeldBack),
 	}, rpcError(err)
 }
 

@@ -13,6 +13,7 @@ func (e *Engine) newCalls() admin.Table {
 	e.serveRepository(t)
 	e.serveTokens(t)
 	e.serveAccounting(t)
+	admin.Release.Serve(t, e.release)
 	return t
 }
 
@@ -26,6 +27,12 @@ func (e *Engine) Call(ctx context.Context, name string, query []byte) ([]byte, e
 	defer cancel()
 	defer context.AfterFunc(e.life, cancel)()
 	return e.calls.Call(ctx, name, query)
+}
+
+func (e *Engine) release(_ context.Context, q admin.ReleaseQuery) (released admin.Released, err error) {
+	var refused error
+	err = e.durably(func(now xspl.Time) { released.Instances, refused = e.monitor.Release(now, q.Author) })
+	return released, errors.Join(err, refused)
 }
 
 func (e *Engine) serveTokens(t admin.Table) {

@@ -219,6 +219,10 @@ func (j journal) Append(r *monitor.Record) {
 		j.log.Info(title(r.Infraction), describe(r.Infraction.Event, xspl.Deny, r.Infraction.Reasons)...)
 	case r.Recorded != nil && len(r.Recorded.Answer.Shadow) > 0:
 		j.log.Info("shadow refusal", describe(r.Recorded.Event, xspl.Deny, r.Recorded.Answer.Shadow)...)
+	case r.Brake != nil && r.Brake.On:
+		j.log.Error("the brake is on: too many jobs were stopped, and no more are until an administrator runs heimdall actions release")
+	case r.Brake != nil:
+		j.log.Warn("the brake is released", "author", r.Brake.Author)
 	case r.Trouble != nil:
 		j.log.Warn("a policy failed, and stops nothing", describe(r.Trouble.Event, xspl.Indeterminate, r.Trouble.Reasons)...)
 	}

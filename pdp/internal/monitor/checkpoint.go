@@ -41,6 +41,9 @@ func (m *Monitor) Checkpoint() *pb.Checkpoint {
 	for _, source := range slices.Sorted(maps.Keys(m.positions)) {
 		c.Marks = append(c.Marks, fromMark(Mark{source, m.positions[source]}))
 	}
+	if c.Stops = wire.Map(m.brake.stops, func(t xspl.Time) int64 { return int64(t) }); m.brake.since != xspl.Untimed {
+		c.Braked = new(int64(m.brake.since))
+	}
 	return c
 }
 
@@ -62,6 +65,9 @@ func (m *Monitor) Restore(c *pb.Checkpoint) error {
 	}
 	for _, token := range c.GetTokens() {
 		m.applyToken(toToken(token))
+	}
+	if m.brake.stops = wire.Map(c.GetStops(), func(t int64) xspl.Time { return xspl.Time(t) }); c.Braked != nil {
+		m.brake.since = xspl.Time(c.GetBraked())
 	}
 	var d decoder
 	for _, saved := range c.GetJobs() {

@@ -23,7 +23,7 @@ func (r *Record) MarshalBinary() ([]byte, error) {
 		i := r.Infraction
 		saved.What = &pb.Record_Infraction{Infraction: &pb.Infraction{
 			Instance: i.Instance, Policy: i.Policy, Event: wire.FromEvent(i.Event), Reasons: wire.Map(i.Reasons, wire.FromReason), StaysOpen: i.StaysOpen,
-			Orders: wire.Map(i.Orders, fromOrder), Warning: i.Warning, Shadow: i.Shadow, Version: i.Version,
+			Orders: wire.Map(i.Orders, fromOrder), Warning: i.Warning, Shadow: i.Shadow, Version: i.Version, Released: i.Released,
 		}}
 	case r.Rearm != nil:
 		saved.What = &pb.Record_Rearm{Rearm: &pb.Rearm{Instance: r.Rearm.Instance, Forgiven: r.Rearm.Forgiven}}
@@ -36,6 +36,8 @@ func (r *Record) MarshalBinary() ([]byte, error) {
 		saved.What = &pb.Record_Token{Token: fromToken(*r.Token)}
 	case r.Retried != nil:
 		saved.What = &pb.Record_Retried{Retried: &pb.Retried{Action: wire.FromAction(r.Retried.Action), Author: wire.Text(r.Retried.Author)}}
+	case r.Brake != nil:
+		saved.What = &pb.Record_Brake{Brake: &pb.Brake{On: r.Brake.On, Author: wire.Text(r.Brake.Author)}}
 	case r.Mark != nil:
 		saved.What = &pb.Record_Mark{Mark: fromMark(*r.Mark)}
 	case r.Deployed != nil:
@@ -117,7 +119,7 @@ func (r *Record) UnmarshalBinary(b []byte) error {
 		i := what.Infraction
 		r.Infraction = &Infraction{
 			Instance: i.GetInstance(), Policy: i.GetPolicy(), Event: d.event(i.GetEvent()), Reasons: wire.Map(i.GetReasons(), wire.ToReason), StaysOpen: i.GetStaysOpen(),
-			Orders: wire.Map(i.GetOrders(), toOrder), Warning: i.GetWarning(), Shadow: i.GetShadow(), Version: i.GetVersion(),
+			Orders: wire.Map(i.GetOrders(), toOrder), Warning: i.GetWarning(), Shadow: i.GetShadow(), Version: i.GetVersion(), Released: i.GetReleased(),
 		}
 	case *pb.Record_Rearm:
 		r.Rearm = &Rearm{what.Rearm.GetInstance(), what.Rearm.GetForgiven()}
@@ -131,6 +133,8 @@ func (r *Record) UnmarshalBinary(b []byte) error {
 	case *pb.Record_Retried:
 		r.Retried = &Retried{Author: what.Retried.GetAuthor()}
 		r.Retried.Action, d.err = wire.ToAction(what.Retried.GetAction())
+	case *pb.Record_Brake:
+		r.Brake = &Brake{what.Brake.GetOn(), what.Brake.GetAuthor()}
 	case *pb.Record_Mark:
 		r.Mark = &Mark{what.Mark.GetSource(), string(what.Mark.GetPosition())}
 	case *pb.Record_Deployed:

@@ -42,6 +42,7 @@ type instance struct {
 	waits bool
 	// troubled keeps one error from being reported in every period.
 	troubled bool
+	braking  braking
 }
 
 func (m *Monitor) watch(name string) *watch {
@@ -87,6 +88,7 @@ func (m *Monitor) openInstance(o Opening, e xspl.Event) *instance {
 
 func (m *Monitor) close(i *instance) {
 	m.setActed(i, false)
+	m.setBraking(i, unbraked)
 	i.unlink()
 	delete(m.byID, i.id)
 	*i = instance{id: i.id, due: xspl.Never} // its timer holds no more than this

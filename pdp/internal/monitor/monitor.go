@@ -41,6 +41,7 @@ type Monitor struct {
 	instances
 	outbox
 	timers
+	brake brake
 
 	// Scratch space, so that an event allocates little.
 	record   Record
@@ -56,6 +57,7 @@ func New(settings pdp.Settings, journal Journal) *Monitor {
 		jobs:      jobs{open: map[string]*job{}, tickets: map[owner][]*job{}},
 		instances: instances{byID: map[uint64]*instance{}, watches: map[string]*watch{}, held: map[string][]*instance{}},
 		outbox:    outbox{pending: map[uint64]*pdp.Action{}, doomed: map[string]int{}, turns: map[offender]*turn{}},
+		brake:     brake{since: xspl.Untimed},
 		timers:    timers{resumed: xspl.Untimed},
 	}
 	for _, action := range settings.Unjournaled {
@@ -82,6 +84,9 @@ func (m *Monitor) Status() pdp.Status {
 	if m.catalog != nil {
 		s.Version, s.Conflicts = m.catalog.Version, m.catalog.Conflicts()
 	}
+	if m.brake.since != xspl.Untimed {
+		s.Braked, s.HeldBack = m.brake.since.UTC(), m.brake.waiting
+	}
 	return s
 }
 
@@ -100,7 +105,10 @@ func (m *Monitor) Apply(r *Record) {
 	case r.Recorded != nil:
 		m.applyRecorded(r.Recorded)
 	case r.Infraction != nil:
+		m.countStop(r.Time, r.Infraction)
 		m.applyInfraction(r.Time, r.Infraction)
+	case r.Brake != nil:
+		m.applyBrake(r.Time, r.Brake)
 	case r.Rearm != nil:
 		m.applyRearm(r.Rearm)
 	case r.Result != nil:

@@ -41,6 +41,7 @@ type Record struct {
 	// Token is made, or without a digest revoked.
 	Token   *admin.Token
 	Retried *Retried
+	Brake   *Brake
 }
 
 // Recorded is an event that has entered the history.
@@ -114,6 +115,8 @@ type Infraction struct {
 	Warning bool
 	// Shadow means that no order is carried out.
 	Shadow bool
+	// Released means that the brake had held it back.
+	Released bool
 }
 
 // Order is an action of an infraction. It goes into the outbox if it has an ID.
@@ -146,6 +149,12 @@ type Trouble struct {
 // Retried puts an action that had a final result into the outbox again.
 type Retried struct {
 	Action pdp.Action
+	Author string
+}
+
+// Brake is the brake's coming on, or an administrator's taking it off.
+type Brake struct {
+	On     bool
 	Author string
 }
 

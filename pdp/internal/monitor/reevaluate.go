@@ -19,6 +19,9 @@ func (m *Monitor) reevaluate(i *instance) {
 	if m.schedule(i); len(m.turns) > 0 {
 		defer m.nextTurn(i.offender())
 	}
+	if !overdue && decision != xspl.Deny {
+		m.setBraking(i, unbraked)
+	}
 	switch i.troubled = decision == xspl.Indeterminate; {
 	case overdue || decision == xspl.Deny:
 		if !i.acted && !m.inDoubt(i.event.User()) {
@@ -54,16 +57,20 @@ func (m *Monitor) infringes(i *instance, scope *eval.Scope, overdue bool) {
 	if !warns && (m.now < i.endOfGrace() || !overdue && m.waitsItsTurn(i)) {
 		return
 	}
-	r := &Infraction{Instance: i.id, Policy: p.Name, Event: i.event, Warning: warns, Shadow: p.Shadow}
+	actions := tags.Infraction
+	if warns {
+		actions = tags.Warning
+	}
+	if m.holdsBack(i, actions) {
+		return
+	}
+	r := &Infraction{Instance: i.id, Policy: p.Name, Event: i.event, Warning: warns, Shadow: p.Shadow, Released: i.braking == released}
+	m.setBraking(i, unbraked)
 	r.Version = m.deployment.versions[slices.Index(m.deployment.program.Policies, p)]
 	if overdue {
 		r.Reasons = scope.ExplainDeadline(p)
 	} else {
 		r.Reasons = scope.Explain(p, xspl.Deny)
-	}
-	actions := tags.Infraction
-	if warns {
-		actions = tags.Warning
 	}
 	facts, chain := m.order(r, i, scope, actions)
 	if m.commit(Record{Infraction: r}); warns && i.endOfGrace() < i.due {

@@ -828,6 +828,8 @@ type Status struct {
 	Conflicts      []string               `protobuf:"bytes,9,rep,name=conflicts,proto3" json:"conflicts,omitempty"`
 	TimerLag       int64                  `protobuf:"varint,10,opt,name=timer_lag,json=timerLag,proto3" json:"timer_lag,omitempty"`
 	StoreBytes     int64                  `protobuf:"varint,11,opt,name=store_bytes,json=storeBytes,proto3" json:"store_bytes,omitempty"`
+	Braked         *int64                 `protobuf:"zigzag64,12,opt,name=braked,proto3,oneof" json:"braked,omitempty"`
+	HeldBack       uint64                 `protobuf:"varint,13,opt,name=held_back,json=heldBack,proto3" json:"held_back,omitempty"`
 	unknownFields  protoimpl.UnknownFields
 	sizeCache      protoimpl.SizeCache
 }
@@ -935,6 +937,20 @@ func (x *Status) GetTimerLag() int64 {
 func (x *Status) GetStoreBytes() int64 {
 	if x != nil {
 		return x.StoreBytes
+	}
+	return 0
+}
+
+func (x *Status) GetBraked() int64 {
+	if x != nil && x.Braked != nil {
+		return *x.Braked
+	}
+	return 0
+}
+
+func (x *Status) GetHeldBack() uint64 {
+	if x != nil {
+		return x.HeldBack
 	}
 	return 0
 }
@@ -1454,7 +1470,7 @@ const file_pdp_internal_pb_pdp_proto_rawDesc = "" +
 	"\x06Result\x12\x16\n" +
 	"\x06action\x18\x01 \x01(\x04R\x06action\x12\x16\n" +
 	"\x06status\x18\x02 \x01(\tR\x06status\x12\x16\n" +
-	"\x06detail\x18\x03 \x01(\tR\x06detail\"\xce\x02\n" +
+	"\x06detail\x18\x03 \x01(\tR\x06detail\"\x93\x03\n" +
 	"\x06Status\x12\x1a\n" +
 	"\bdeployed\x18\x01 \x01(\bR\bdeployed\x12\x1a\n" +
 	"\bpolicies\x18\x02 \x03(\tR\bpolicies\x12\x16\n" +
@@ -1468,7 +1484,10 @@ const file_pdp_internal_pb_pdp_proto_rawDesc = "" +
 	"\ttimer_lag\x18\n" +
 	" \x01(\x03R\btimerLag\x12\x1f\n" +
 	"\vstore_bytes\x18\v \x01(\x03R\n" +
-	"storeBytes\"4\n" +
+	"storeBytes\x12\x1b\n" +
+	"\x06braked\x18\f \x01(\x12H\x00R\x06braked\x88\x01\x01\x12\x1b\n" +
+	"\theld_back\x18\r \x01(\x04R\bheldBackB\t\n" +
+	"\a_braked\"4\n" +
 	"\x06Source\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
 	"\x06outage\x18\x02 \x01(\x12R\x06outage\"\x82\x01\n" +
@@ -1595,6 +1614,7 @@ func file_pdp_internal_pb_pdp_proto_init() {
 	if File_pdp_internal_pb_pdp_proto != nil {
 		return
 	}
+	file_pdp_internal_pb_pdp_proto_msgTypes[12].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

@@ -38,6 +38,7 @@ type Record struct {
 	//	*Record_Mark
 	//	*Record_Token
 	//	*Record_Retried
+	//	*Record_Brake
 	What          isRecord_What `protobuf_oneof:"what"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -168,6 +169,15 @@ func (x *Record) GetRetried() *Retried {
 	return nil
 }
 
+func (x *Record) GetBrake() *Brake {
+	if x != nil {
+		if x, ok := x.What.(*Record_Brake); ok {
+			return x.Brake
+		}
+	}
+	return nil
+}
+
 type isRecord_What interface {
 	isRecord_What()
 }
@@ -208,6 +218,10 @@ type Record_Retried struct {
 	Retried *Retried `protobuf:"bytes,10,opt,name=retried,proto3,oneof"`
 }
 
+type Record_Brake struct {
+	Brake *Brake `protobuf:"bytes,11,opt,name=brake,proto3,oneof"`
+}
+
 func (*Record_Recorded) isRecord_What() {}
 
 func (*Record_Infraction) isRecord_What() {}
@@ -225,6 +239,8 @@ func (*Record_Mark) isRecord_What() {}
 func (*Record_Token) isRecord_What() {}
 
 func (*Record_Retried) isRecord_What() {}
+
+func (*Record_Brake) isRecord_What() {}
 
 type Recorded struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -591,6 +607,7 @@ type Infraction struct {
 	Warning       bool                   `protobuf:"varint,7,opt,name=warning,proto3" json:"warning,omitempty"`
 	Shadow        bool                   `protobuf:"varint,8,opt,name=shadow,proto3" json:"shadow,omitempty"`
 	Version       uint64                 `protobuf:"varint,9,opt,name=version,proto3" json:"version,omitempty"`
+	Released      bool                   `protobuf:"varint,10,opt,name=released,proto3" json:"released,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -686,6 +703,13 @@ func (x *Infraction) GetVersion() uint64 {
 		return x.Version
 	}
 	return 0
+}
+
+func (x *Infraction) GetReleased() bool {
+	if x != nil {
+		return x.Released
+	}
+	return false
 }
 
 type Order struct {
@@ -1273,6 +1297,58 @@ func (x *Retried) GetAuthor() string {
 	return ""
 }
 
+type Brake struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	On            bool                   `protobuf:"varint,1,opt,name=on,proto3" json:"on,omitempty"`
+	Author        string                 `protobuf:"bytes,2,opt,name=author,proto3" json:"author,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Brake) Reset() {
+	*x = Brake{}
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Brake) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Brake) ProtoMessage() {}
+
+func (x *Brake) ProtoReflect() protoreflect.Message {
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Brake.ProtoReflect.Descriptor instead.
+func (*Brake) Descriptor() ([]byte, []int) {
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *Brake) GetOn() bool {
+	if x != nil {
+		return x.On
+	}
+	return false
+}
+
+func (x *Brake) GetAuthor() string {
+	if x != nil {
+		return x.Author
+	}
+	return ""
+}
+
 type Mark struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Source        string                 `protobuf:"bytes,1,opt,name=source,proto3" json:"source,omitempty"`
@@ -1283,7 +1359,7 @@ type Mark struct {
 
 func (x *Mark) Reset() {
 	*x = Mark{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[14]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1295,7 +1371,7 @@ func (x *Mark) String() string {
 func (*Mark) ProtoMessage() {}
 
 func (x *Mark) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[14]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1308,7 +1384,7 @@ func (x *Mark) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Mark.ProtoReflect.Descriptor instead.
 func (*Mark) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{14}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Mark) GetSource() string {
@@ -1336,7 +1412,7 @@ type Receipt struct {
 
 func (x *Receipt) Reset() {
 	*x = Receipt{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[15]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1348,7 +1424,7 @@ func (x *Receipt) String() string {
 func (*Receipt) ProtoMessage() {}
 
 func (x *Receipt) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[15]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1361,7 +1437,7 @@ func (x *Receipt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Receipt.ProtoReflect.Descriptor instead.
 func (*Receipt) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{15}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Receipt) GetFingerprint() uint64 {
@@ -1393,13 +1469,15 @@ type Checkpoint struct {
 	History       *History               `protobuf:"bytes,10,opt,name=history,proto3" json:"history,omitempty"`
 	Marks         []*Mark                `protobuf:"bytes,11,rep,name=marks,proto3" json:"marks,omitempty"`
 	Tokens        []*Token               `protobuf:"bytes,12,rep,name=tokens,proto3" json:"tokens,omitempty"`
+	Stops         []int64                `protobuf:"zigzag64,20,rep,packed,name=stops,proto3" json:"stops,omitempty"`
+	Braked        *int64                 `protobuf:"zigzag64,21,opt,name=braked,proto3,oneof" json:"braked,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Checkpoint) Reset() {
 	*x = Checkpoint{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[16]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1411,7 +1489,7 @@ func (x *Checkpoint) String() string {
 func (*Checkpoint) ProtoMessage() {}
 
 func (x *Checkpoint) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[16]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1424,7 +1502,7 @@ func (x *Checkpoint) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Checkpoint.ProtoReflect.Descriptor instead.
 func (*Checkpoint) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{16}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Checkpoint) GetRecords() uint64 {
@@ -1511,6 +1589,20 @@ func (x *Checkpoint) GetTokens() []*Token {
 	return nil
 }
 
+func (x *Checkpoint) GetStops() []int64 {
+	if x != nil {
+		return x.Stops
+	}
+	return nil
+}
+
+func (x *Checkpoint) GetBraked() int64 {
+	if x != nil && x.Braked != nil {
+		return *x.Braked
+	}
+	return 0
+}
+
 type Job struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Submission    []byte                 `protobuf:"bytes,1,opt,name=submission,proto3" json:"submission,omitempty"`
@@ -1524,7 +1616,7 @@ type Job struct {
 
 func (x *Job) Reset() {
 	*x = Job{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[17]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1536,7 +1628,7 @@ func (x *Job) String() string {
 func (*Job) ProtoMessage() {}
 
 func (x *Job) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[17]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1549,7 +1641,7 @@ func (x *Job) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Job.ProtoReflect.Descriptor instead.
 func (*Job) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{17}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Job) GetSubmission() []byte {
@@ -1597,7 +1689,7 @@ type History struct {
 
 func (x *History) Reset() {
 	*x = History{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[18]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1609,7 +1701,7 @@ func (x *History) String() string {
 func (*History) ProtoMessage() {}
 
 func (x *History) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[18]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1622,7 +1714,7 @@ func (x *History) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use History.ProtoReflect.Descriptor instead.
 func (*History) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{18}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *History) GetTime() int64 {
@@ -1649,7 +1741,7 @@ type View struct {
 
 func (x *View) Reset() {
 	*x = View{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[19]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1661,7 +1753,7 @@ func (x *View) String() string {
 func (*View) ProtoMessage() {}
 
 func (x *View) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[19]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1674,7 +1766,7 @@ func (x *View) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use View.ProtoReflect.Descriptor instead.
 func (*View) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{19}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *View) GetId() string {
@@ -1710,7 +1802,7 @@ type Cell struct {
 
 func (x *Cell) Reset() {
 	*x = Cell{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[20]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1722,7 +1814,7 @@ func (x *Cell) String() string {
 func (*Cell) ProtoMessage() {}
 
 func (x *Cell) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[20]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1735,7 +1827,7 @@ func (x *Cell) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Cell.ProtoReflect.Descriptor instead.
 func (*Cell) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{20}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Cell) GetKey() []byte {
@@ -1812,7 +1904,7 @@ var File_pdp_internal_pb_store_proto protoreflect.FileDescriptor
 
 const file_pdp_internal_pb_store_proto_rawDesc = "" +
 	"\n" +
-	"\x1bpdp/internal/pb/store.proto\x12\x0fheimdall.pdp.v1\x1a\x19pdp/internal/pb/pdp.proto\"\x81\x04\n" +
+	"\x1bpdp/internal/pb/store.proto\x12\x0fheimdall.pdp.v1\x1a\x19pdp/internal/pb/pdp.proto\"\xb1\x04\n" +
 	"\x06Record\x12\x12\n" +
 	"\x04time\x18\x01 \x01(\x12R\x04time\x127\n" +
 	"\brecorded\x18\x02 \x01(\v2\x19.heimdall.pdp.v1.RecordedH\x00R\brecorded\x12=\n" +
@@ -1826,7 +1918,8 @@ const file_pdp_internal_pb_store_proto_rawDesc = "" +
 	"\x04mark\x18\b \x01(\v2\x15.heimdall.pdp.v1.MarkH\x00R\x04mark\x12.\n" +
 	"\x05token\x18\t \x01(\v2\x16.heimdall.pdp.v1.TokenH\x00R\x05token\x124\n" +
 	"\aretried\x18\n" +
-	" \x01(\v2\x18.heimdall.pdp.v1.RetriedH\x00R\aretriedB\x06\n" +
+	" \x01(\v2\x18.heimdall.pdp.v1.RetriedH\x00R\aretried\x12.\n" +
+	"\x05brake\x18\v \x01(\v2\x16.heimdall.pdp.v1.BrakeH\x00R\x05brakeB\x06\n" +
 	"\x04what\"\xb2\x03\n" +
 	"\bRecorded\x12\x14\n" +
 	"\x05event\x18\x01 \x01(\fR\x05event\x12\x12\n" +
@@ -1859,7 +1952,7 @@ const file_pdp_internal_pb_store_proto_rawDesc = "" +
 	"\a_warned\"5\n" +
 	"\x05Chain\x12\x16\n" +
 	"\x06length\x18\x01 \x01(\rR\x06length\x12\x14\n" +
-	"\x05width\x18\x02 \x01(\rR\x05width\"\xa4\x02\n" +
+	"\x05width\x18\x02 \x01(\rR\x05width\"\xc0\x02\n" +
 	"\n" +
 	"Infraction\x12\x1a\n" +
 	"\binstance\x18\x01 \x01(\x04R\binstance\x12\x16\n" +
@@ -1871,7 +1964,9 @@ const file_pdp_internal_pb_store_proto_rawDesc = "" +
 	"stays_open\x18\x06 \x01(\bR\tstaysOpen\x12\x18\n" +
 	"\awarning\x18\a \x01(\bR\awarning\x12\x16\n" +
 	"\x06shadow\x18\b \x01(\bR\x06shadow\x12\x18\n" +
-	"\aversion\x18\t \x01(\x04R\aversion\"a\n" +
+	"\aversion\x18\t \x01(\x04R\aversion\x12\x1a\n" +
+	"\breleased\x18\n" +
+	" \x01(\bR\breleased\"a\n" +
 	"\x05Order\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x12\n" +
 	"\x04kind\x18\x02 \x01(\tR\x04kind\x12\x10\n" +
@@ -1922,13 +2017,16 @@ const file_pdp_internal_pb_store_proto_rawDesc = "" +
 	"\acreated\x18\x05 \x01(\x12R\acreated\"R\n" +
 	"\aRetried\x12/\n" +
 	"\x06action\x18\x01 \x01(\v2\x17.heimdall.pdp.v1.ActionR\x06action\x12\x16\n" +
+	"\x06author\x18\x02 \x01(\tR\x06author\"/\n" +
+	"\x05Brake\x12\x0e\n" +
+	"\x02on\x18\x01 \x01(\bR\x02on\x12\x16\n" +
 	"\x06author\x18\x02 \x01(\tR\x06author\":\n" +
 	"\x04Mark\x12\x16\n" +
 	"\x06source\x18\x01 \x01(\tR\x06source\x12\x1a\n" +
 	"\bposition\x18\x02 \x01(\fR\bposition\"\\\n" +
 	"\aReceipt\x12 \n" +
 	"\vfingerprint\x18\x01 \x01(\x06R\vfingerprint\x12/\n" +
-	"\x06answer\x18\x02 \x01(\v2\x17.heimdall.pdp.v1.AnswerR\x06answer\"\xf1\x03\n" +
+	"\x06answer\x18\x02 \x01(\v2\x17.heimdall.pdp.v1.AnswerR\x06answer\"\xaf\x04\n" +
 	"\n" +
 	"Checkpoint\x12\x18\n" +
 	"\arecords\x18\x01 \x01(\x04R\arecords\x12\x12\n" +
@@ -1944,7 +2042,10 @@ const file_pdp_internal_pb_store_proto_rawDesc = "" +
 	"\ahistory\x18\n" +
 	" \x01(\v2\x18.heimdall.pdp.v1.HistoryR\ahistory\x12+\n" +
 	"\x05marks\x18\v \x03(\v2\x15.heimdall.pdp.v1.MarkR\x05marks\x12.\n" +
-	"\x06tokens\x18\f \x03(\v2\x16.heimdall.pdp.v1.TokenR\x06tokens\"\x9a\x01\n" +
+	"\x06tokens\x18\f \x03(\v2\x16.heimdall.pdp.v1.TokenR\x06tokens\x12\x14\n" +
+	"\x05stops\x18\x14 \x03(\x12R\x05stops\x12\x1b\n" +
+	"\x06braked\x18\x15 \x01(\x12H\x00R\x06braked\x88\x01\x01B\t\n" +
+	"\a_braked\"\x9a\x01\n" +
 	"\x03Job\x12\x1e\n" +
 	"\n" +
 	"submission\x18\x01 \x01(\fR\n" +
@@ -1984,7 +2085,7 @@ func file_pdp_internal_pb_store_proto_rawDescGZIP() []byte {
 	return file_pdp_internal_pb_store_proto_rawDescData
 }
 
-var file_pdp_internal_pb_store_proto_msgTypes = make([]protoimpl.MessageInfo, 22)
+var file_pdp_internal_pb_store_proto_msgTypes = make([]protoimpl.MessageInfo, 23)
 var file_pdp_internal_pb_store_proto_goTypes = []any{
 	(*Record)(nil),      // 0: heimdall.pdp.v1.Record
 	(*Recorded)(nil),    // 1: heimdall.pdp.v1.Recorded
@@ -2000,57 +2101,59 @@ var file_pdp_internal_pb_store_proto_goTypes = []any{
 	(*CatalogFile)(nil), // 11: heimdall.pdp.v1.CatalogFile
 	(*Token)(nil),       // 12: heimdall.pdp.v1.Token
 	(*Retried)(nil),     // 13: heimdall.pdp.v1.Retried
-	(*Mark)(nil),        // 14: heimdall.pdp.v1.Mark
-	(*Receipt)(nil),     // 15: heimdall.pdp.v1.Receipt
-	(*Checkpoint)(nil),  // 16: heimdall.pdp.v1.Checkpoint
-	(*Job)(nil),         // 17: heimdall.pdp.v1.Job
-	(*History)(nil),     // 18: heimdall.pdp.v1.History
-	(*View)(nil),        // 19: heimdall.pdp.v1.View
-	(*Cell)(nil),        // 20: heimdall.pdp.v1.Cell
-	nil,                 // 21: heimdall.pdp.v1.Catalog.ModesEntry
-	(*Result)(nil),      // 22: heimdall.pdp.v1.Result
-	(*Answer)(nil),      // 23: heimdall.pdp.v1.Answer
-	(*Reason)(nil),      // 24: heimdall.pdp.v1.Reason
-	(*Action)(nil),      // 25: heimdall.pdp.v1.Action
+	(*Brake)(nil),       // 14: heimdall.pdp.v1.Brake
+	(*Mark)(nil),        // 15: heimdall.pdp.v1.Mark
+	(*Receipt)(nil),     // 16: heimdall.pdp.v1.Receipt
+	(*Checkpoint)(nil),  // 17: heimdall.pdp.v1.Checkpoint
+	(*Job)(nil),         // 18: heimdall.pdp.v1.Job
+	(*History)(nil),     // 19: heimdall.pdp.v1.History
+	(*View)(nil),        // 20: heimdall.pdp.v1.View
+	(*Cell)(nil),        // 21: heimdall.pdp.v1.Cell
+	nil,                 // 22: heimdall.pdp.v1.Catalog.ModesEntry
+	(*Result)(nil),      // 23: heimdall.pdp.v1.Result
+	(*Answer)(nil),      // 24: heimdall.pdp.v1.Answer
+	(*Reason)(nil),      // 25: heimdall.pdp.v1.Reason
+	(*Action)(nil),      // 26: heimdall.pdp.v1.Action
 }
 var file_pdp_internal_pb_store_proto_depIdxs = []int32{
 	1,  // 0: heimdall.pdp.v1.Record.recorded:type_name -> heimdall.pdp.v1.Recorded
 	5,  // 1: heimdall.pdp.v1.Record.infraction:type_name -> heimdall.pdp.v1.Infraction
 	7,  // 2: heimdall.pdp.v1.Record.rearm:type_name -> heimdall.pdp.v1.Rearm
 	8,  // 3: heimdall.pdp.v1.Record.trouble:type_name -> heimdall.pdp.v1.Trouble
-	22, // 4: heimdall.pdp.v1.Record.result:type_name -> heimdall.pdp.v1.Result
+	23, // 4: heimdall.pdp.v1.Record.result:type_name -> heimdall.pdp.v1.Result
 	9,  // 5: heimdall.pdp.v1.Record.deployed:type_name -> heimdall.pdp.v1.Deployed
-	14, // 6: heimdall.pdp.v1.Record.mark:type_name -> heimdall.pdp.v1.Mark
+	15, // 6: heimdall.pdp.v1.Record.mark:type_name -> heimdall.pdp.v1.Mark
 	12, // 7: heimdall.pdp.v1.Record.token:type_name -> heimdall.pdp.v1.Token
 	13, // 8: heimdall.pdp.v1.Record.retried:type_name -> heimdall.pdp.v1.Retried
-	23, // 9: heimdall.pdp.v1.Recorded.answer:type_name -> heimdall.pdp.v1.Answer
-	3,  // 10: heimdall.pdp.v1.Recorded.opens:type_name -> heimdall.pdp.v1.Instance
-	4,  // 11: heimdall.pdp.v1.Recorded.chain:type_name -> heimdall.pdp.v1.Chain
-	2,  // 12: heimdall.pdp.v1.Recorded.verdicts:type_name -> heimdall.pdp.v1.Verdict
-	4,  // 13: heimdall.pdp.v1.Instance.chain:type_name -> heimdall.pdp.v1.Chain
-	24, // 14: heimdall.pdp.v1.Infraction.reasons:type_name -> heimdall.pdp.v1.Reason
-	6,  // 15: heimdall.pdp.v1.Infraction.orders:type_name -> heimdall.pdp.v1.Order
-	24, // 16: heimdall.pdp.v1.Trouble.reasons:type_name -> heimdall.pdp.v1.Reason
-	10, // 17: heimdall.pdp.v1.Deployed.catalog:type_name -> heimdall.pdp.v1.Catalog
-	3,  // 18: heimdall.pdp.v1.Deployed.rematched:type_name -> heimdall.pdp.v1.Instance
-	11, // 19: heimdall.pdp.v1.Catalog.files:type_name -> heimdall.pdp.v1.CatalogFile
-	21, // 20: heimdall.pdp.v1.Catalog.modes:type_name -> heimdall.pdp.v1.Catalog.ModesEntry
-	25, // 21: heimdall.pdp.v1.Retried.action:type_name -> heimdall.pdp.v1.Action
-	23, // 22: heimdall.pdp.v1.Receipt.answer:type_name -> heimdall.pdp.v1.Answer
-	10, // 23: heimdall.pdp.v1.Checkpoint.catalog:type_name -> heimdall.pdp.v1.Catalog
-	17, // 24: heimdall.pdp.v1.Checkpoint.jobs:type_name -> heimdall.pdp.v1.Job
-	3,  // 25: heimdall.pdp.v1.Checkpoint.instances:type_name -> heimdall.pdp.v1.Instance
-	25, // 26: heimdall.pdp.v1.Checkpoint.outbox:type_name -> heimdall.pdp.v1.Action
-	18, // 27: heimdall.pdp.v1.Checkpoint.history:type_name -> heimdall.pdp.v1.History
-	14, // 28: heimdall.pdp.v1.Checkpoint.marks:type_name -> heimdall.pdp.v1.Mark
-	12, // 29: heimdall.pdp.v1.Checkpoint.tokens:type_name -> heimdall.pdp.v1.Token
-	19, // 30: heimdall.pdp.v1.History.views:type_name -> heimdall.pdp.v1.View
-	20, // 31: heimdall.pdp.v1.View.cells:type_name -> heimdall.pdp.v1.Cell
-	32, // [32:32] is the sub-list for method output_type
-	32, // [32:32] is the sub-list for method input_type
-	32, // [32:32] is the sub-list for extension type_name
-	32, // [32:32] is the sub-list for extension extendee
-	0,  // [0:32] is the sub-list for field type_name
+	14, // 9: heimdall.pdp.v1.Record.brake:type_name -> heimdall.pdp.v1.Brake
+	24, // 10: heimdall.pdp.v1.Recorded.answer:type_name -> heimdall.pdp.v1.Answer
+	3,  // 11: heimdall.pdp.v1.Recorded.opens:type_name -> heimdall.pdp.v1.Instance
+	4,  // 12: heimdall.pdp.v1.Recorded.chain:type_name -> heimdall.pdp.v1.Chain
+	2,  // 13: heimdall.pdp.v1.Recorded.verdicts:type_name -> heimdall.pdp.v1.Verdict
+	4,  // 14: heimdall.pdp.v1.Instance.chain:type_name -> heimdall.pdp.v1.Chain
+	25, // 15: heimdall.pdp.v1.Infraction.reasons:type_name -> heimdall.pdp.v1.Reason
+	6,  // 16: heimdall.pdp.v1.Infraction.orders:type_name -> heimdall.pdp.v1.Order
+	25, // 17: heimdall.pdp.v1.Trouble.reasons:type_name -> heimdall.pdp.v1.Reason
+	10, // 18: heimdall.pdp.v1.Deployed.catalog:type_name -> heimdall.pdp.v1.Catalog
+	3,  // 19: heimdall.pdp.v1.Deployed.rematched:type_name -> heimdall.pdp.v1.Instance
+	11, // 20: heimdall.pdp.v1.Catalog.files:type_name -> heimdall.pdp.v1.CatalogFile
+	22, // 21: heimdall.pdp.v1.Catalog.modes:type_name -> heimdall.pdp.v1.Catalog.ModesEntry
+	26, // 22: heimdall.pdp.v1.Retried.action:type_name -> heimdall.pdp.v1.Action
+	24, // 23: heimdall.pdp.v1.Receipt.answer:type_name -> heimdall.pdp.v1.Answer
+	10, // 24: heimdall.pdp.v1.Checkpoint.catalog:type_name -> heimdall.pdp.v1.Catalog
+	18, // 25: heimdall.pdp.v1.Checkpoint.jobs:type_name -> heimdall.pdp.v1.Job
+	3,  // 26: heimdall.pdp.v1.Checkpoint.instances:type_name -> heimdall.pdp.v1.Instance
+	26, // 27: heimdall.pdp.v1.Checkpoint.outbox:type_name -> heimdall.pdp.v1.Action
+	19, // 28: heimdall.pdp.v1.Checkpoint.history:type_name -> heimdall.pdp.v1.History
+	15, // 29: heimdall.pdp.v1.Checkpoint.marks:type_name -> heimdall.pdp.v1.Mark
+	12, // 30: heimdall.pdp.v1.Checkpoint.tokens:type_name -> heimdall.pdp.v1.Token
+	20, // 31: heimdall.pdp.v1.History.views:type_name -> heimdall.pdp.v1.View
+	21, // 32: heimdall.pdp.v1.View.cells:type_name -> heimdall.pdp.v1.Cell
+	33, // [33:33] is the sub-list for method output_type
+	33, // [33:33] is the sub-list for method input_type
+	33, // [33:33] is the sub-list for extension type_name
+	33, // [33:33] is the sub-list for extension extendee
+	0,  // [0:33] is the sub-list for field type_name
 }
 
 func init() { file_pdp_internal_pb_store_proto_init() }
@@ -2069,16 +2172,18 @@ func file_pdp_internal_pb_store_proto_init() {
 		(*Record_Mark)(nil),
 		(*Record_Token)(nil),
 		(*Record_Retried)(nil),
+		(*Record_Brake)(nil),
 	}
 	file_pdp_internal_pb_store_proto_msgTypes[3].OneofWrappers = []any{}
 	file_pdp_internal_pb_store_proto_msgTypes[11].OneofWrappers = []any{}
+	file_pdp_internal_pb_store_proto_msgTypes[17].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_pdp_internal_pb_store_proto_rawDesc), len(file_pdp_internal_pb_store_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   22,
+			NumMessages:   23,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -22,7 +22,8 @@ type world struct {
 
 func newWorld(program *policy.Program, settings pdp.Settings) *world {
 	w := &world{refused: map[string]bool{}, destroyed: map[string]bool{}, stopped: map[string]pdp.Action{}}
-	settings.Unjournaled = nil // what is in the journal was recorded
+	settings.Unjournaled = nil  // what is in the journal was recorded
+	settings.Brake = pdp.Rate{} // nobody is here to release it
 	w.Monitor = monitor.New(settings, monitor.NewMemory(func(*monitor.Record) {}))
 	w.Deploy(xspl.Untimed, monitor.NewDeployment(nil, program, settings))
 	return w
