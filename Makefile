@@ -11,10 +11,24 @@ BENCH := integration/bench
 # So is the example adapter, as an outsider's would be.
 EXAMPLE := adapters/example
 
-.PHONY: build test test-live test-bench bench bench-slurm lint generate
+.PHONY: build test test-live test-bench bench bench-slurm lint generate dist api api-reset
 
 build:
 	CGO_ENABLED=0 go build -o heimdall ./cmd/heimdall
+
+# Static binaries and Debian packages. Needs git and dpkg-deb.
+DIST := dist
+ARCHES := amd64 arm64
+dist:
+	.ci/dist "$(DIST)" $(ARCHES)
+
+# Adds what is new to the record of what must keep working.
+api:
+	go test -count=1 ./integration/api -run '^TestRecord$$' -record=add
+
+# Writes the record afresh, and so gives up whatever has gone.
+api-reset:
+	go test -count=1 ./integration/api -run '^TestRecord$$' -record=reset
 
 test:
 	go test $(RACE) ./...
