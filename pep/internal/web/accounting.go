@@ -181,6 +181,18 @@ func (p accountingPage) Asks() bool {
 		f.Job == "" && f.Decision == nil && f.ID == 0 && f.Cursor == ""
 }
 
+// Requests counts a job that was decided again once.
+func (p accountingPage) Requests() int {
+	n, tickets := 0, map[string]bool{}
+	for _, d := range p.Decisions {
+		if !tickets[d.Ticket] {
+			n++
+		}
+		tickets[d.Ticket] = d.Ticket != ""
+	}
+	return n
+}
+
 // Unknown reports whether the filter names a policy that is not deployed, and so may be misspelt.
 func (p accountingPage) Unknown() bool {
 	return p.Filter.Policy != "" && !slices.ContainsFunc(p.Policies, func(known admin.Policy) bool { return known.Name == p.Filter.Policy })

@@ -29,7 +29,7 @@ func (s *site) showDecision(v *visit) error {
 	}
 	page := decisionPage{visit: v, Decision: found.Decisions[0]}
 	// Under its own names it would be the old request, and not one like it.
-	request := page.Decision.Event.With(xspl.FieldID.Text(""))
+	request := page.Decision.Event.With(xspl.FieldID.Text(""), xspl.FieldDeniedBy.Text(""))
 	if request.Action() == xspl.SubmitJob {
 		request = request.With(xspl.FieldJob.Text(""))
 	}

@@ -79,7 +79,7 @@ func (editorPage) Spans() []span { return spans }
 
 // Unsaved reports whether leaving the page would lose the text.
 func (p editorPage) Unsaved() bool {
-	return p.Text != p.Current.Text && (p.posts() || p.r.Form.Has("resume"))
+	return p.Text != p.Current.Text && (p.postsDraft() || p.r.Form.Has("resume"))
 }
 
 // Overtaken reports whether the file in force is not the one that the draft started from.

@@ -75,12 +75,17 @@ func (s *site) activity(ctx context.Context, since string, now time.Time) (activ
 	if err != nil {
 		return a, err
 	}
-	if since == "" && !slices.ContainsFunc(intervals, func(i admin.Interval) bool {
-		return i.Permitted+i.Refused+i.Infractions > 0 && i.Start.Before(now.Add(-lastHour.length))
-	}) {
+	start := now.Add(-shortest)
+	if i := slices.IndexFunc(intervals, func(in admin.Interval) bool { return in.Permitted+in.Refused+in.Infractions > 0 }); i >= 0 {
+		start = within(intervals[i].Start, from, start)
+	}
+	if since == "" && now.Sub(start) <= lastHour.length {
 		return s.activity(ctx, lastHour.Value, now)
 	}
-	buckets := chart.Divide(from, now, int(a.Span.length.Minutes())/a.Span.minutes+2)
+	if a.Span == lastHour { // so that a new server's first bars are not lost at the edge
+		from = start
+	}
+	buckets := chart.Divide(from, now, int(now.Sub(from).Minutes())/a.Span.minutes+2)
 	permitted, refused, infractions := make([]int, buckets.Len()), make([]int, buckets.Len()), make([]int, buckets.Len())
 	for _, in := range intervals {
 		i := buckets.Index(in.Start)

@@ -26,6 +26,10 @@ var (
 	})
 )
 
+func inGallery(name string) bool {
+	return slices.ContainsFunc(gallery(), func(p check.Pattern) bool { return p.Name == name })
+}
+
 type patternsPage struct {
 	*visit
 	Patterns []check.Pattern
@@ -62,17 +66,27 @@ func (in input) Options() []string {
 	return in.Choices
 }
 
+var hints = map[string]string{
+	"duration": "such as 10 hours", "size": "such as 5 GB", "number": "such as 4", "count": "such as 4",
+	"share": "such as 10%", "hour": "such as 22", "list": "such as a, b",
+}
+
 // Hint is the default, or else an example.
 func (in input) Hint() string {
 	switch in.Default {
 	case "":
-		return map[string]string{"duration": "such as 10 hours", "size": "such as 5 GB", "number": "such as 4", "list": "such as a, b"}[in.Type]
+		return hints[in.Type]
 	case "[]":
 		return "none"
 	default:
 		return typed.Unquote(in.Default)
 	}
 }
+
+// Unnamed is not the pattern's own name, which would hide it from the other files.
+func (p patternPage) Unnamed() string { return "Site" + p.Pattern.Name }
+
+func (p patternPage) name() string { return cmp.Or(p.Policy, p.Unnamed()) }
 
 func (p patternPage) Result() []line {
 	if p.text == "" {
@@ -109,7 +123,7 @@ func fillIn(v *visit, sent bool) (patternPage, error) {
 		in.Value = strings.TrimSpace(v.r.Form.Get(in.Field))
 		page.Inputs, values[in.Name] = append(page.Inputs, in), in.Value
 	}
-	page.text, err = pattern.Extend(library(), p.Name, page.Policy, values)
+	page.text, err = pattern.Extend(library(), p.Name, page.name(), values)
 	faults := []error{err}
 	if joined, ok := err.(interface{ Unwrap() []error }); ok {
 		faults = joined.Unwrap()
@@ -154,7 +168,7 @@ func (s *site) usePattern(v *visit) error {
 	case button == "extend":
 		page.text = withBody(page.text)
 	}
-	return s.take(v, readDraft(url.Values{"file": {cmp.Or(page.Policy, page.Pattern.Name)}, "text": {page.text}}), button)
+	return s.take(v, readDraft(url.Values{"file": {page.name()}, "text": {page.text}}), button)
 }
 
 // withBody opens a body in what [pattern.Extend] wrote, and shows how to add a rule.

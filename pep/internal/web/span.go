@@ -18,7 +18,7 @@ var (
 	lastHour  = span{"1h", "Last hour", time.Hour, 1}
 	lastDay   = span{"24h", "Last day", 24 * time.Hour, 30}
 	lastWeek  = span{"7d", "Last week", 7 * 24 * time.Hour, 180}
-	lastMonth = span{"30d", "Last 30 days", 30 * 24 * time.Hour, 720}
+	lastMonth = span{"30d", "30 days", 30 * 24 * time.Hour, 720}
 	spans     = []span{lastHour, lastDay, lastWeek, lastMonth}
 )
 
@@ -30,6 +30,9 @@ func spanOf(value string, otherwise span) span {
 	}
 	return otherwise
 }
+
+// shortest is the least that a chart shows when it starts with its first amount.
+const shortest = 10 * time.Minute
 
 // choice is one of a row of links.
 type choice struct {
@@ -44,4 +47,16 @@ func spanChoices(path string, query url.Values, current string) (all []choice) {
 		all = append(all, choice{s.Label, link(path, query), s.Value == current})
 	}
 	return all
+}
+
+// within returns the time from from to to that is nearest to t.
+func within(t, from, to time.Time) time.Time {
+	switch {
+	case t.Before(from):
+		return from
+	case t.After(to):
+		return to
+	default:
+		return t
+	}
 }

@@ -3,6 +3,7 @@ package web
 import (
 	"cmp"
 	"context"
+	"maps"
 	"slices"
 
 	"github.com/heimdall-pdp/heimdall/pdp"
@@ -44,8 +45,8 @@ func stoppersIn(policies []admin.Policy) (all []stopper) {
 	return all
 }
 
-// stoppersAfter returns those that a draft would have, or whose patterns it has, if
-// it were put with a mode. A draft with errors has none, as it cannot be put.
+// stoppersAfter returns those that a draft has, or that extend what it has, if it
+// were put with a mode. A draft with errors has none, as it cannot be put.
 func (s *site) stoppersAfter(ctx context.Context, d admin.Draft, mode admin.Mode) (all []stopper, err error) {
 	catalog, err := admin.List.Do(ctx, s.PDP, admin.None{})
 	if err != nil {
@@ -65,7 +66,7 @@ func (s *site) stoppersAfter(ctx context.Context, d admin.Draft, mode admin.Mode
 	if program == nil {
 		return nil, nil
 	}
-	set := map[string]admin.Mode{}
+	touched, set := drawingOn(d.File, sources, program), map[string]admin.Mode{}
 	for _, p := range catalog.Policies {
 		if p.ModeSet {
 			set[p.Name] = p.Mode
@@ -79,25 +80,34 @@ func (s *site) stoppersAfter(ctx context.Context, d admin.Draft, mode admin.Mode
 		if p.Place.File != d.File {
 			asked = ""
 		}
-		if cmp.Or(asked, set[p.Name], own) == admin.Enforce && readsFrom(p, d.File) {
+		if cmp.Or(asked, set[p.Name], own) == admin.Enforce && touched[p.Name] {
 			all = append(all, stopperOf(p.Name, actionsOf(p))...)
 		}
 	}
 	return all, nil
 }
 
-// readsFrom reports whether some of a policy's text is in a file.
-func readsFrom(p *policy.Policy, file string) bool {
-	seen := map[*policy.Expr]bool{nil: true}
-	var reads func(*policy.Expr) bool
-	reads = func(e *policy.Expr) bool {
-		if seen[e] {
-			return false
-		}
-		seen[e] = true
-		return e.Place.File == file || slices.ContainsFunc(e.Args, reads)
+// drawingOn returns the names of the policies and patterns that are in a file, or
+// extend one that is.
+func drawingOn(file string, sources []check.File, program *policy.Program) map[string]bool {
+	all := maps.Clone(library())
+	for _, f := range sources {
+		all[f.Name] = f.Text
 	}
-	return p.Place.File == file || slices.ContainsFunc(p.Roots(), reads)
+	described := all.Patterns()
+	for _, p := range program.Policies {
+		described = append(described, check.Pattern{Name: p.Name, Place: p.Place, Extends: p.Extends})
+	}
+	names := map[string]bool{}
+	for known := -1; known < len(names); {
+		known = len(names)
+		for _, p := range described {
+			if p.Place.File == file || names[p.Extends] {
+				names[p.Name] = true
+			}
+		}
+	}
+	return names
 }
 
 func actionsOf(p *policy.Policy) (kinds []string) {

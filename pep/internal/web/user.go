@@ -4,6 +4,7 @@ import (
 	"html/template"
 	"net/http"
 	"net/url"
+	"slices"
 	"sync"
 	"time"
 
@@ -65,25 +66,27 @@ func (s *site) spanOfUser(v *visit, name string) span {
 	return lastMonth
 }
 
+// from is where the charts start. Of the last hour they leave out an idle beginning.
+func (p userPage) from() time.Time {
+	from, start := p.now.Add(-p.Span.length), p.now.Add(-shortest)
+	if p.Span != lastHour {
+		return from
+	}
+	for _, c := range p.Curves.Value {
+		if i := slices.IndexFunc(c.Points, func(point admin.Point) bool { return point.Used != 0 }); i >= 0 {
+			start = within(c.Points[i].Time.Add(-time.Minute), from, start)
+		}
+	}
+	return start
+}
+
 func (p userPage) Chart(c admin.Curve) template.HTML {
 	usage := chart.Usage{
-		Title: c.Name + " of " + c.Policy + ", against its limit", From: p.now.Add(-p.Span.length), To: p.now,
+		Title: c.Name + " of " + c.Policy + ", against its limit", From: p.from(), To: p.now,
 		Unit: map[policy.Unit]chart.Unit{policy.Duration: chart.Seconds, policy.Size: chart.Bytes}[c.Unit],
 	}
 	for _, point := range c.Points {
 		usage.Points = append(usage.Points, chart.Point{Time: within(point.Time, usage.From, usage.To), Value: point.Used, Limit: point.Limit})
 	}
 	return usage.HTML()
-}
-
-// within allows for the PDP's clock, which is read a moment after ours.
-func within(t, from, to time.Time) time.Time {
-	switch {
-	case t.Before(from):
-		return from
-	case t.After(to):
-		return to
-	default:
-		return t
-	}
 }

@@ -26,16 +26,10 @@ type PDP interface {
 	Usage(context.Context, pdp.UsageQuery) (pdp.Usage, error)
 }
 
-// Gate is [caller.Gate] as the pages need it.
-type Gate interface {
-	Identify(*http.Request) (caller.Principal, error)
-	UserOf(given string) string
-}
-
 // Config is what the Web View is made of.
 type Config struct {
 	PDP  PDP
-	Gate Gate
+	Gate *caller.Gate
 	Desk *desk.Desk
 	// FolderProblem says why the policies folder is not in force, or returns "".
 	FolderProblem func() string

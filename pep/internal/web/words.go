@@ -32,6 +32,7 @@ var functions = template.FuncMap{
 	"moment":     func(t time.Time) string { return t.UTC().Format(time.DateTime) },
 	"percent":    percent,
 	"fields":     fields,
+	"inGallery":  inGallery,
 	"fate":       fate,
 	"unfolded":   unfolded,
 	"canRetry":   canRetry,

@@ -43,8 +43,32 @@ async function check() {
   part("problems").replaceChildren(note);
 }
 
+// The tab keeps what is typed, in case the page is lost before the server has it.
+const key = "draft " + (form.elements.base.value === "0" ? "" : form.elements.file.value);
+
+function keep() {
+  try {
+    sessionStorage.setItem(key, JSON.stringify({ text: area.value, base: form.elements.base.value }));
+  } catch {
+    // The browser allows no storage.
+  }
+}
+
+function offerKept() {
+  const kept = JSON.parse(sessionStorage.getItem(key));
+  if (!kept || kept.text === area.value) return;
+  part("kept").hidden = false;
+  part("kept").querySelector("button").addEventListener("click", () => {
+    // With its own base, so that it cannot replace a later version unseen.
+    [area.value, form.elements.base.value, part("kept").hidden] = [kept.text, kept.base, true];
+    area.dispatchEvent(new Event("input", { bubbles: true }));
+    area.focus();
+  });
+}
+
 form.addEventListener("input", ({ target }) => {
   if (target !== area && target.name !== "file") return;
+  keep();
   showTyped();
   part("changes")?.remove();
   part("preview")?.classList.add("outdated");
@@ -92,3 +116,4 @@ addEventListener("beforeunload", (event) => {
 
 showTyped();
 area.parentNode.classList.add("live");
+offerKept();

@@ -76,3 +76,10 @@ signInByLink();
 addEventListener("hashchange", signInByLink);
 document.querySelectorAll("#refreshed").forEach(keepFresh);
 document.querySelectorAll("#pattern").forEach(followPattern);
+
+// The drafts that the editor keeps in this tab go once deployed, and at sign-out.
+document.querySelector("[action='/signout']")?.addEventListener("submit", () => sessionStorage.clear());
+const inForce = document.querySelector("#notice ~ [data-file]")?.dataset.file;
+if (inForce && /^\/(edit|pattern)$/.test(URL.parse(document.referrer)?.pathname)) {
+  for (const file of [inForce, ""]) sessionStorage.removeItem("draft " + file);
+}
