@@ -17,6 +17,7 @@ import (
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pep/internal/attributes"
 	"github.com/heimdall-pdp/heimdall/pep/internal/caller"
+	"github.com/heimdall-pdp/heimdall/pep/internal/desk"
 	"github.com/heimdall-pdp/heimdall/pep/internal/gt4"
 	"github.com/heimdall-pdp/heimdall/pep/internal/pdptest"
 	"github.com/heimdall-pdp/heimdall/xspl"
@@ -52,7 +53,10 @@ func newFixtureWith(t testing.TB, gate caller.Config, more ...caller.Caller) *fi
 		return f.answer, f.err
 	}
 	f.pdp.OnStatus = func(context.Context) (pdp.Status, error) {
-		return pdp.Status{Deployed: true, Policies: []string{"Quota"}, Events: 4, OpenJobs: 3, Instances: 2, PendingActions: 1}, f.err
+		return pdp.Status{
+			Deployed: true, Policies: []string{"Quota"}, Events: 4, OpenJobs: 3, Instances: 2, PendingActions: 1,
+			Version: 5, Conflicts: []string{"q.xspl"}, TimerLag: time.Second / 4, StoreBytes: 6,
+		}, f.err
 	}
 	gate.Callers = new(caller.Registry)
 	for _, c := range append(more, []caller.Caller{
@@ -77,6 +81,7 @@ func newFixtureWith(t testing.TB, gate caller.Config, more ...caller.Caller) *fi
 	f.Bridge = New(Config{
 		PDP: f.pdp, Gate: caller.NewGate(gate), Adapter: gt4.NewAdapter(gt4.Config{PDP: f.pdp, Log: f.log.Logger()}), Attributes: mapping,
 		FolderProblem: func() string { return f.problem }, Timeout: timeout, Log: f.log.Logger(),
+		Desk: desk.New(desk.Config{PDP: f.pdp, Callers: gate.Callers}), Metrics: http.NotFoundHandler(),
 	})
 	f.Open()
 	return f
@@ -279,7 +284,7 @@ func TestHealthTellsCausesToKnownCallersOnly(t *testing.T) {
 	}
 	f.want(request("GET /readyz", "viewer", ""), 200, f.problem)
 	f.want(request("GET /v1/status", "viewer", ""), 200,
-		`{"deployed":true,"policies":["Quota"],"events":4,"openJobs":3,"instances":2,"pendingActions":1,"pdpPid":42,"policiesError":"secret.xspl:1:1: oops"}`)
+		`{"deployed":true,"policies":["Quota"],"events":4,"openJobs":3,"instances":2,"pendingActions":1,"pdpPid":42,"policiesError":"secret.xspl:1:1: oops","version":5,"conflicts":["q.xspl"],"timerLagSeconds":0.25,"storeBytes":6}`)
 
 	f.problem, f.err = "", pdp.Errorf(pdp.ErrUnavailable, "/secret is full")
 	f.want(request("GET /readyz", "", ""), 503, `{"ready":false,"error":"the PDP is unavailable"}`)

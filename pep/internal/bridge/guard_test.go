@@ -35,11 +35,9 @@ func enveloped(payload string) string {
 // It walks the routes themselves, so a new one cannot be left out.
 func TestEveryRouteKeepsStrangersOut(t *testing.T) {
 	f := newGrid(t, caller.Config{})
-	for path, route := range f.routes {
-		line := "POST " + path
-		if route.post == nil {
-			line = "GET " + path
-		}
+	for _, line := range f.operations() {
+		line = exampleOf.Replace(line)
+		_, path, _ := strings.Cut(line, " ")
 		if path == "/healthz" || path == "/readyz" || path == "/.well-known/authzen-configuration" {
 			continue
 		}

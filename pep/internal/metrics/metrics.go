@@ -71,6 +71,7 @@ func (m *Metrics) Handled(in pdp.Input, answer pdp.Answer, err error, took time.
 		m.failures.WithLabelValues(kindOf(err)).Inc()
 	case in.DryRun:
 		m.checks.Inc()
+	case action == "": // an adapter's position alone
 	case action != xspl.SubmitJob && xspl.IsJobAction(action):
 		m.facts.Inc()
 	case answer.Permitted:
