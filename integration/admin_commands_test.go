@@ -63,6 +63,8 @@ func TestPolicyCommands(t *testing.T) {
 	s.run("policy deploy ~/small.xspl", 3, "give --base 4")
 	s.run("policy diff Small --draft ~/small.xspl", 0, `\n-policy.*< 6; }\n\+policy.*< 5; }\n$`)
 	s.run("policy deploy ~/small.xspl --force --json", 0, `"version": 5`)
+	s.Write("small.xspl", "\n")
+	s.run("policy deploy ~/small.xspl --force", 1, "is empty")
 	s.run("policy rollback Small", 0, "version 6")
 	s.run("policy show Small", 0, `^small.xspl, version 6.*\npolicy Small.*< 6; }\n$`)
 	s.run("policy disable Small --base 5", 3, "at version 6")

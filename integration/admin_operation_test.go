@@ -79,7 +79,7 @@ func TestAJSONLogHasNothingElse(t *testing.T) {
 	p := rig.Start(t, s.Args("127.0.0.1:0")...)
 	address := p.Expect(`"msg":"listening","address":"(.*)"`)[1]
 	sh := shell{s, t}
-	s.Client.URL = "http://" + address
+	s.URL = "http://" + address
 	s.Write("small.xspl", smallerThan(4))
 	sh.run("policy deploy ~/small.xspl", 0, "")
 	p.Expect(`"level":"INFO","msg":"policies changed","version":2,"author":"admin"`) // from the PDP

@@ -33,7 +33,7 @@ func adapterCommand() *cobra.Command {
 	logger := addLogFlags(run)
 	for _, kind := range shipped.Kinds() {
 		config.AddCommand(adapterConfigCommand(kind))
-		run.AddCommand(kindCommand(kind, func(cmd *cobra.Command, a *shipped.Adapter) error {
+		run.AddCommand(kindCommand(kind, func(_ *cobra.Command, a *shipped.Adapter) error {
 			adapter, err := a.Open(logger().With("kind", kind))
 			if err != nil {
 				return err

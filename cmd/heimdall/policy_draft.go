@@ -44,6 +44,9 @@ func (d draftCommand) run(do func(context.Context, admin.Draft) error) *cobra.Co
 		if err != nil {
 			return err
 		}
+		if strings.TrimSpace(text) == "" { // as a redirection leaves it when its command fails
+			return fmt.Errorf("%s is empty; to take a file out of force, use heimdall policy remove", args[0])
+		}
 		return do(ctx, admin.Draft{File: cmp.Or(*d.as, filepath.Base(args[0])), Text: text})
 	})
 }
