@@ -21,7 +21,7 @@ import (
 const (
 	// insideVariable names the test that a process was started to run.
 	insideVariable = "HEIMDALL_TEST_ISOLATED"
-	// isolationLimit ends a test that hangs. It leaves time to build heimdall from nothing.
+	// isolationLimit ends a test that hangs. It leaves time for one that builds packages.
 	isolationLimit = 8 * time.Minute
 )
 
@@ -47,7 +47,7 @@ func isolated(t *testing.T) bool {
 		t.Fatal("this test needs root, to make namespaces and to run jobs under other accounts")
 	}
 	t.Parallel()
-	tmp := openDir(t)
+	binary, tmp := rig.Binary(t), openDir(t)
 	t.Cleanup(func() { rig.Check(t, os.RemoveAll(tmp)) })
 
 	run := "^" + regexp.QuoteMeta(t.Name()) + "$"
@@ -60,7 +60,8 @@ func isolated(t *testing.T) bool {
 	defer cancel()
 	cmd := exec.CommandContext(ctx, "unshare", "--net", "--ipc", "--pid", "--mount-proc", "--kill-child",
 		"sh", "-c", script, "sh", rig.Must(os.Executable())(t), "-test.v", "-test.run="+run, "-test.timeout="+isolationLimit.String())
-	cmd.Env = append(os.Environ(), insideVariable+"="+t.Name(), "TMPDIR="+tmp, "PATH="+os.Getenv("PATH")+":/usr/sbin:/sbin")
+	cmd.Env = append(os.Environ(), insideVariable+"="+t.Name(), rig.BinaryVariable+"="+binary,
+		"TMPDIR="+tmp, "PATH="+os.Getenv("PATH")+":/usr/sbin:/sbin")
 	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	runtime.LockOSThread() // that signal comes when the starting thread ends
 	defer runtime.UnlockOSThread()

@@ -53,7 +53,7 @@ type Options struct {
 // StartWith is [Start] with options.
 func StartWith(t *testing.T, options Options, args ...string) *Process {
 	t.Helper()
-	p := &Process{t: t, cmd: exec.Command(Must(build())(t), args...), exited: make(chan struct{})}
+	p := &Process{t: t, cmd: exec.Command(Binary(t), args...), exited: make(chan struct{})}
 	p.tmp = Must(os.MkdirTemp("", "e2e"))(t) // short enough for the PDP's socket to be put there
 	p.cmd.Env = slices.Concat(os.Environ(), []string{"TMPDIR=" + p.tmp, "GORACE=atexit_sleep_ms=0"}, options.Env)
 	p.cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}

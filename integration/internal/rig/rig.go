@@ -37,7 +37,19 @@ func Main(m *testing.M) (err error) {
 	return os.RemoveAll(buildDir)
 }
 
+// BinaryVariable may hold the absolute path of a heimdall to test, so that none is built.
+const BinaryVariable = "HEIMDALL_TEST_BINARY"
+
+// Binary returns the path of the heimdall under test, which is built at the first call.
+func Binary(t *testing.T) string {
+	t.Helper()
+	return Must(build())(t)
+}
+
 var build = sync.OnceValues(func() (string, error) {
+	if prebuilt := os.Getenv(BinaryVariable); prebuilt != "" {
+		return prebuilt, nil
+	}
 	out, err := exec.Command("go", "list", "-m", "-f", "{{.Dir}}").Output()
 	if err != nil {
 		return "", fmt.Errorf("find the module: %w", err)
