@@ -127,7 +127,7 @@ func failingOnce(t *testing.T) string {
 }
 
 func TestEveryOperationIsAsDescribed(t *testing.T) {
-	s := rig.Serve(t, watch(notStarted, "0.1 SECOND", failingOnce(t)))
+	s := rig.Serve(t, watch(notStarted, "0.1 SECOND", failingOnce(t)), "--brake=1/1h")
 	api := describe(t, s.Client)
 	api.want("GET /v1/decisions?policy=&user=&decision=&since=&until=", "", 200, `{"decisions":[],"next":""}`)
 	api.want("POST /v1/events", sized("John Doe", "j1", 8), 200, "ALLOW")
@@ -198,6 +198,11 @@ func TestEveryOperationIsAsDescribed(t *testing.T) {
 			t.Errorf("want %s, and no user, in\n%s", line, metrics)
 		}
 	}
+
+	api.want("PUT /v1/policies/main.xspl", fmt.Sprintf(`{"text":%q,"base":6}`, watch(notStarted, "0.1 SECOND", "hold()")), 200, "")
+	startJobs(s, "k1", "k2")
+	api.await("GET /v1/status", `"heldBack":`)
+	api.want("POST /v1/brake/release", "", 200, `{"instances":`)
 	if untried := maps.Collect(api.untried.Range); len(untried) > 0 {
 		t.Errorf("nothing has tried %v", untried)
 	}

@@ -25,6 +25,10 @@ var (
 	ErrUnavailable = errors.New("the PDP is unavailable")
 )
 
+// ErrOverloaded is an ErrUnavailable after which nothing has been recorded: a
+// queue was full, and the call was refused without waiting.
+var ErrOverloaded = Errorf(ErrUnavailable, "overloaded")
+
 type kindError struct {
 	kind error
 	text string

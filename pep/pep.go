@@ -31,6 +31,9 @@ import (
 // takes longer, they are told that the PDP is unavailable.
 const startPatience = 10 * time.Second
 
+// hungTimeouts is for how many decision timeouts a PDP may hang before it is replaced.
+const hungTimeouts = 6
+
 // Run serves until ctx ends, and then finishes the requests under way, stops
 // the PDP and returns nil. Once it is ready it logs "listening" with the address.
 func Run(ctx context.Context, config Config) error {
@@ -53,7 +56,7 @@ func Run(ctx context.Context, config Config) error {
 func run(ctx context.Context, config Config, listener net.Listener, launch host.Launcher) error {
 	log := config.LogFormat.Logger(config.Log, config.LogLevel)
 	engine, counts := host.New(launch, log), metrics.New()
-	engine.Observer = counts
+	engine.Observer, engine.Patience = counts, hungTimeouts*config.DecisionTimeout
 	diagnostics := config.Log
 	if config.LogFormat == JSONLog {
 		diagnostics = nil

@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"os"
 	"sync"
 	"time"
 )
@@ -19,6 +20,9 @@ const (
 	idleTimeout    = 2 * time.Minute
 )
 
+// maxHeaderBytes is ours to refuse, by its value. The HTTP server stops reading a little later.
+const maxHeaderBytes = 64 << 10
+
 // server is the HTTP server. Both serve and drain may be called again, to no effect.
 type server struct {
 	// serve starts to answer connections, in the background.
@@ -29,13 +33,16 @@ type server struct {
 }
 
 func newServer(listener net.Listener, handler http.Handler, decisionTimeout time.Duration, log *slog.Logger) server {
+	open := newConnections(connectionLimit(), log)
 	s := &http.Server{
-		Handler:           handler,
+		Handler:           watch(limitHeader(handler)),
+		ConnContext:       open.accept,
+		ConnState:         open.changed,
 		ReadHeaderTimeout: headerTimeout,
 		ReadTimeout:       requestTimeout,
 		WriteTimeout:      requestTimeout + decisionTimeout + writeTimeout, // it runs from the end of the header
 		IdleTimeout:       idleTimeout,
-		MaxHeaderBytes:    64 << 10,
+		MaxHeaderBytes:    maxHeaderBytes + maxHeaderBytes/4,
 		ErrorLog:          slog.NewLogLogger(log.Handler(), slog.LevelWarn),
 	}
 	failed := make(chan error, 1)
@@ -53,4 +60,35 @@ func newServer(listener net.Listener, handler http.Handler, decisionTimeout time
 		}
 	}
 	return server{sync.OnceFunc(func() { go serve() }), sync.OnceFunc(drain), failed}
+}
+
+func limitHeader(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		size := len(r.RequestURI) + len(r.Host)
+		for name, values := range r.Header {
+			for _, value := range values {
+				size += len(name) + len(": \r\n") + len(value)
+			}
+		}
+		if size > maxHeaderBytes {
+			http.Error(w, fmt.Sprintf("the URL and the header are larger than %d KiB", maxHeaderBytes>>10), http.StatusRequestHeaderFieldsTooLarge)
+			return
+		}
+		next.ServeHTTP(w, r)
+	})
+}
+
+// slowBody is [os.ErrDeadlineExceeded] with the limit's value.
+type slowBody struct{}
+
+func (slowBody) Error() string {
+	return fmt.Sprintf("the request did not arrive within %s", requestTimeout)
+}
+func (slowBody) Unwrap() error { return os.ErrDeadlineExceeded }
+
+func explainSlowness(err error) error {
+	if errors.Is(err, os.ErrDeadlineExceeded) {
+		return slowBody{}
+	}
+	return err
 }

@@ -3,6 +3,7 @@ package soap
 import (
 	"cmp"
 	"crypto"
+	"io"
 	"slices"
 	"sync"
 	"unicode/utf8"
@@ -13,6 +14,9 @@ import (
 // canonicalizer writes Exclusive XML Canonicalization 1.0, without comments.
 type canonicalizer struct {
 	out []byte
+	// spill, if set, takes out whenever that has grown. With its namespaces
+	// repeated, the form can be many times the size of the message.
+	spill io.Writer
 	// inclusive is the InclusiveNamespaces PrefixList; "" stands for #default.
 	inclusive []string
 	// rendered holds the declarations of the open elements, outermost first.
@@ -32,11 +36,12 @@ func digest(hash crypto.Hash, el *etree.Element, inclusive []string) []byte {
 	c := canonicalizers.Get().(*canonicalizer)
 	defer canonicalizers.Put(c)
 	h := hash.New()
+	c.spill = h
 	h.Write(c.canonicalize(el, inclusive))
 	return h.Sum(nil)
 }
 
-// canonicalize returns bytes that are valid until its next call.
+// canonicalize returns what it has not spilled, which is valid until its next call.
 func (c *canonicalizer) canonicalize(el *etree.Element, inclusive []string) []byte {
 	c.out, c.inclusive = c.out[:0], inclusive
 	for _, prefix := range inclusive {
@@ -48,6 +53,10 @@ func (c *canonicalizer) canonicalize(el *etree.Element, inclusive []string) []by
 
 // element writes el. The declarations from rendered[own] on are its own.
 func (c *canonicalizer) element(el *etree.Element, own int) {
+	if c.spill != nil && len(c.out) > 32<<10 {
+		_, _ = c.spill.Write(c.out) // a hash never fails
+		c.out = c.out[:0]
+	}
 	c.need(el, el.Space)
 	c.attributes = c.attributes[:0]
 	for _, a := range el.Attr {

@@ -20,6 +20,10 @@ const (
 	maxDepth      = 64
 	maxElements   = 20000
 	maxAttributes = 64
+	// maxInScope bounds the attributes of an element and its ancestors, which each look-up reads.
+	maxInScope = 512
+	// maxNamespace bounds a URI, which the canonical form repeats at each use.
+	maxNamespace = 512
 )
 
 // ParseXML returns the root of a document, without its comments. It refuses
@@ -97,6 +101,7 @@ func normalizeAttributes(tag xml.StartElement, source []byte) (xml.Token, error)
 type treeBuilder struct {
 	root, open      *etree.Element
 	depth, elements int
+	inScope         int            // the attributes of the open elements
 	attributes      []rawAttribute // of the tag that is being read
 }
 
@@ -146,6 +151,7 @@ func (b *treeBuilder) takeStart(token xml.StartElement) error {
 }
 
 func (b *treeBuilder) end() {
+	b.inScope -= len(b.open.Attr)
 	b.open = b.open.Parent()
 	b.depth--
 }
@@ -154,6 +160,7 @@ func (b *treeBuilder) end() {
 func (b *treeBuilder) start(tag string) error {
 	b.depth++
 	b.elements++
+	b.inScope += len(b.attributes)
 	switch {
 	case b.open == nil && b.root != nil:
 		return fmt.Errorf("<%s> is a second root element", tag)
@@ -163,6 +170,8 @@ func (b *treeBuilder) start(tag string) error {
 		return fmt.Errorf("the document has more than %d elements", maxElements)
 	case len(b.attributes) > maxAttributes:
 		return fmt.Errorf("<%s> has more than %d attributes", tag, maxAttributes)
+	case b.inScope > maxInScope:
+		return fmt.Errorf("<%s> and the elements around it have more than %d attributes", tag, maxInScope)
 	}
 	el := etree.NewElement(tag)
 	if b.open == nil {
@@ -186,6 +195,9 @@ func checkPrefixes(el *etree.Element) error {
 	}
 	seen := map[Name]bool{}
 	for _, a := range el.Attr {
+		if _, declares := declared(a); declares && len(a.Value) > maxNamespace {
+			return fmt.Errorf("a namespace of <%s> is longer than %d bytes", el.FullTag(), maxNamespace)
+		}
 		if a.Space == "" || a.Space == "xmlns" {
 			continue
 		}

@@ -16,6 +16,9 @@ import (
 // maxFields bounds the fields and the parameters of an event.
 const maxFields = 256
 
+// maxFieldName bounds a field's whole path, which each of its members repeats.
+const maxFieldName = 1024
+
 // eventDecoder flattens a JSON object into fields, resolving synonyms.
 type eventDecoder struct {
 	input  bytes.Buffer
@@ -142,6 +145,8 @@ func fieldAt(path Field, name []byte) Field {
 
 func (d *eventDecoder) member(f Field) error {
 	switch kind := d.json.PeekKind(); {
+	case len(f) > maxFieldName:
+		return fmt.Errorf("field %.40q…: its name is longer than %d bytes", f, maxFieldName)
 	case kind == 'n' || f == FieldSeq:
 		return d.json.SkipValue()
 	case f == FieldTime || f == FieldReported:

@@ -79,7 +79,7 @@ func actionsCommand() *cobra.Command {
 	r.Flags().String("status", "", "only this `STATUS`: pending, retrying, done, failed, unsupported, or stuck for all that went wrong")
 	r.completeFlag("status", oneOf("stuck", "pending", "retrying", "done", "failed", "unsupported"))
 	r.Flag("id").Usage += ", with its attempts"
-	r.AddCommand(retryCommand())
+	r.AddCommand(retryCommand(), releaseCommand())
 	return r.run(func(ctx context.Context, _ []string) error {
 		actions := actionList
 		if r.Flags().Changed("id") {
@@ -111,5 +111,26 @@ func retryCommand() *cobra.Command {
 			return err
 		}
 		return show(r, action, func(a admin.Action) string { return fmt.Sprintf("Action %d is in the outbox again.\n", a.ID) })
+	})
+}
+
+func releaseCommand() *cobra.Command {
+	r := newRemote(&cobra.Command{
+		Use:   "release",
+		Short: "Take the brake off, so that jobs are destroyed and held again",
+		Long: `Take the brake off, so that jobs are destroyed and held again.
+
+It comes on when more jobs would be stopped than serve's --brake allows. All that
+it has held back are re-evaluated, and stopped if they still break a policy. To
+spare them, first mend the policy or put it in shadow.`,
+	})
+	return r.run(func(ctx context.Context, _ []string) error {
+		released, err := client.Post[admin.Released](ctx, r.server, "/v1/brake/release", nil, admin.None{})
+		if err != nil {
+			return err
+		}
+		return show(r, released, func(r admin.Released) string {
+			return fmt.Sprintf("The brake is off. Instances that it held back, to be re-evaluated now: %d.\n", r.Instances)
+		})
 	})
 }

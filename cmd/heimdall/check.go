@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/trace"
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pdp/repository"
 	"github.com/heimdall-pdp/heimdall/pep"
@@ -84,7 +85,7 @@ func loadPolicies(paths []string, diagnosticsTo io.Writer) (*policy.Program, err
 
 func readPolicies(path string) ([]pdp.File, error) {
 	if info, err := os.Stat(path); err != nil || !info.IsDir() {
-		text, err := os.ReadFile(path)
+		text, err := trace.ReadSmallFile(path)
 		return []pdp.File{{Name: path, Text: string(text)}}, err
 	}
 	files, err := pep.ReadPolicies(path)

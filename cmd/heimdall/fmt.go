@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/trace"
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/xspl/format"
 )
@@ -74,7 +75,7 @@ func (f *formatter) read(path string) ([]pdp.File, error) {
 	if path != "-" {
 		return readPolicies(path)
 	}
-	text, err := io.ReadAll(f.cmd.InOrStdin())
+	text, err := trace.ReadSmall(f.cmd.InOrStdin())
 	return []pdp.File{{Name: "<stdin>", Text: string(text)}}, err
 }
 

@@ -1,10 +1,12 @@
 package main
 
 import (
+	"fmt"
 	"log/slog"
 
 	"github.com/spf13/cobra"
 
+	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/config"
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pdp/server"
 	"github.com/heimdall-pdp/heimdall/pep"
@@ -12,7 +14,7 @@ import (
 
 // pdpCommand is the plugin process that serve starts.
 func pdpCommand() *cobra.Command {
-	var data string
+	var data, brake string
 	var logger func() *slog.Logger
 	settings := pdp.DefaultSettings()
 	cmd := &cobra.Command{
@@ -20,10 +22,14 @@ func pdpCommand() *cobra.Command {
 		Hidden: true,
 		Args:   noArguments,
 		RunE: func(cmd *cobra.Command, _ []string) error {
+			if err := settings.Brake.UnmarshalText([]byte(brake)); err != nil {
+				return fmt.Errorf("--brake %w", err)
+			}
 			return server.Serve(cmd.Context(), data, settings, logger())
 		},
 	}
 	cmd.Flags().StringVar(&data, "data", "", "")
+	cmd.Flags().StringVar(&brake, "brake", config.DefaultBrake, "")
 	logger = addLogFlags(cmd)
 	cmd.Flags().StringSliceVar(&settings.Unjournaled, "unjournaled", settings.Unjournaled, "")
 	cmd.Flags().StringSliceVar(&settings.Reconciling, "reconciling", nil, "")

@@ -5,8 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
-	"os"
 	"path/filepath"
 	"strings"
 	"unicode/utf8"
@@ -16,6 +14,7 @@ import (
 	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/client"
 	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/listing"
 	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/replay"
+	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/trace"
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pdp/admin"
 	"github.com/heimdall-pdp/heimdall/pdp/repository"
@@ -54,9 +53,9 @@ func (d draftCommand) run(do func(context.Context, admin.Draft) error) *cobra.Co
 // readDraft returns UTF-8, which is all that JSON carries. A comment in another
 // encoding passes, as it does in the folder; a string would change, and is refused.
 func readDraft(cmd *cobra.Command, path string) (string, error) {
-	read := os.ReadFile
+	read := trace.ReadSmallFile
 	if path == "-" {
-		read = func(string) ([]byte, error) { return io.ReadAll(cmd.InOrStdin()) }
+		read = func(string) ([]byte, error) { return trace.ReadSmall(cmd.InOrStdin()) }
 	}
 	text, err := read(path)
 	file := pdp.File{Name: path, Text: string(text)}

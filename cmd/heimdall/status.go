@@ -18,8 +18,8 @@ func statusCommand() *cobra.Command {
 		Short: "Show the health of the PDP, the policies and the adapters",
 		Long: `Show the health of the PDP, the policies and the adapters.
 
-It exits with 2 if the policies folder was refused, a file is in conflict or an
-adapter is down, and with 6 if the server or its PDP does not answer.`,
+It exits with 2 if the policies folder was refused, a file is in conflict, an
+adapter is down or the brake is on, and with 6 if the server or its PDP does not answer.`,
 	})
 	return r.run(func(ctx context.Context, _ []string) error {
 		answer, err := client.Get[jsontext.Value](ctx, r.server, "/v1/status", nil)

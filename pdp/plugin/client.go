@@ -26,8 +26,8 @@ import (
 const (
 	// startTimeout is long because a PDP reads its store before it answers.
 	startTimeout = time.Hour
-	// stopTimeout leaves time to write a checkpoint. Nothing is lost without one.
-	stopTimeout = 5 * time.Second
+	// stopTimeout leaves time to write a large checkpoint. Nothing is lost without one.
+	stopTimeout = time.Minute
 )
 
 // Client talks to one PDP process, and is safe for concurrent use. Its errors

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 
 	"google.golang.org/grpc/codes"
 
@@ -12,8 +13,17 @@ import (
 	"github.com/heimdall-pdp/heimdall/pdp/internal/wire"
 )
 
-// window bounds the calls waiting to be sent, and those waiting for a reply.
-const window = 4096
+// These bound the calls that the PDP has yet to answer, sent or not. A call
+// counts even after its caller has given up, as it still takes memory.
+const (
+	window      = 2048
+	windowBytes = 64 << 20
+)
+
+var (
+	errTooManyEvents = fmt.Errorf("%w: %d events are waiting for the PDP", pdp.ErrOverloaded, window)
+	errTooManyBytes  = fmt.Errorf("%w: %d MiB of events are waiting for the PDP", pdp.ErrOverloaded, windowBytes>>20)
+)
 
 // pipeline carries all events over one stream, without waiting for replies.
 // Whatever has queued up meanwhile goes as one message.
@@ -23,6 +33,9 @@ type pipeline struct {
 	stream pb.PDP_EventsClient
 	queued chan call
 	sent   chan call
+
+	mu           sync.Mutex
+	calls, bytes int
 }
 
 type call struct {
@@ -46,26 +59,46 @@ func openPipeline(rpc pb.PDPClient) (*pipeline, error) {
 
 func (p *pipeline) call(ctx context.Context, input *pb.Input) (pdp.Answer, error) {
 	c := call{ctx, input, make(chan *pb.Reply, 1)}
-	for queue := p.queued; ; queue = nil {
-		select {
-		case queue <- c:
-		case reply := <-c.reply:
-			if code := codes.Code(reply.GetCode()); code != codes.OK {
-				return pdp.Answer{}, wire.Error(code, reply.GetError())
-			}
-			return wire.ToAnswer(reply.GetAnswer()), nil
-		case <-p.ctx.Done():
-			return pdp.Answer{}, fmt.Errorf("%w: %w", pdp.ErrUnavailable, context.Cause(p.ctx))
-		case <-ctx.Done():
-			return pdp.Answer{}, fmt.Errorf("%w: no answer: %w", pdp.ErrUnavailable, context.Cause(ctx))
-		}
+	if err := p.enter(c); err != nil {
+		return pdp.Answer{}, err
 	}
+	p.queued <- c // each channel has room for the whole window
+	select {
+	case reply := <-c.reply:
+		if code := codes.Code(reply.GetCode()); code != codes.OK {
+			return pdp.Answer{}, wire.Error(code, reply.GetError())
+		}
+		return wire.ToAnswer(reply.GetAnswer()), nil
+	case <-p.ctx.Done():
+		return pdp.Answer{}, fmt.Errorf("%w: %w", pdp.ErrUnavailable, context.Cause(p.ctx))
+	case <-ctx.Done():
+		return pdp.Answer{}, fmt.Errorf("%w: no answer: %w", pdp.ErrUnavailable, context.Cause(ctx))
+	}
+}
+
+func (p *pipeline) enter(c call) error {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	switch {
+	case p.calls == window:
+		return errTooManyEvents
+	case p.bytes >= windowBytes:
+		return errTooManyBytes
+	}
+	p.calls, p.bytes = p.calls+1, p.bytes+len(c.input.GetEvent())
+	return nil
+}
+
+func (p *pipeline) leave(c call) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.calls, p.bytes = p.calls-1, p.bytes-len(c.input.GetEvent())
 }
 
 func (p *pipeline) send() {
 	for {
 		var batch pb.Inputs
-		// A batch smaller than the window is always sent before sent can fill with it.
+		// Half the window at most, so that the next batch can gather meanwhile.
 		for size := 0; size < wire.BatchBytes && len(batch.Inputs) < window/2 && (size == 0 || len(p.queued) > 0); {
 			c, ok := p.next()
 			if !ok {
@@ -73,14 +106,11 @@ func (p *pipeline) send() {
 			}
 			// Its caller has been refused, so admitting it would open a job that never ends.
 			if c.ctx.Err() != nil {
+				p.leave(c)
 				size++
 				continue
 			}
-			select {
-			case p.sent <- c:
-			case <-p.ctx.Done():
-				return
-			}
+			p.sent <- c
 			batch.Inputs = append(batch.Inputs, c.input)
 			size += len(c.input.GetEvent())
 		}
@@ -109,6 +139,7 @@ func (p *pipeline) receive() {
 		for _, reply := range batch.GetReplies() {
 			select {
 			case c := <-p.sent:
+				p.leave(c)
 				c.reply <- reply
 			default:
 				p.stop(errors.New("it sent a reply to nothing"))

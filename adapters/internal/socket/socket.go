@@ -142,8 +142,10 @@ func (l *Listener) answer(ctx context.Context, s Server, conn *net.UnixConn) {
 	}
 	defer l.count(peer, -1)
 	var request, reply []byte
-	if err = ErrBusy; l.count(peer, 1) <= s.MaxConnections {
+	if l.count(peer, 1) <= s.MaxConnections {
 		request, err = read(ctx, s, conn)
+	} else {
+		err = fmt.Errorf("%w: a user may have %d", ErrBusy, s.MaxConnections)
 	}
 	switch {
 	case err == nil:
@@ -178,7 +180,7 @@ func read(ctx context.Context, s Server, conn *net.UnixConn) ([]byte, error) {
 	case err == nil:
 		return line[:len(line)-1], nil
 	case len(line) > s.MaxRequest:
-		return nil, ErrTooLong
+		return nil, fmt.Errorf("%w: it may have %d bytes", ErrTooLong, s.MaxRequest)
 	}
 	return nil, err
 }

@@ -77,7 +77,7 @@ func (p *Process) clean() {
 		_ = syscall.Kill(-p.cmd.Process.Pid, syscall.SIGKILL) // it may be exiting
 		<-p.exited
 	}
-	p.awaitFamily()
+	p.AwaitChildren()
 	output := p.Output()
 	if strings.Contains(output, "DATA RACE") || strings.Contains(output, "panic:") {
 		p.t.Error("heimdall raced or panicked")
@@ -119,6 +119,9 @@ func (p *Process) Expect(pattern string) (groups []string) {
 	return groups
 }
 
+// Pid returns the process's id.
+func (p *Process) Pid() int { return p.cmd.Process.Pid }
+
 // Signal signals the process alone.
 func (p *Process) Signal(signal syscall.Signal) {
 	p.t.Helper()
@@ -140,7 +143,8 @@ func (p *Process) Wait(want int) {
 	}
 }
 
-func (p *Process) awaitFamily() {
+// AwaitChildren waits until the process and all that it started are gone.
+func (p *Process) AwaitChildren() {
 	p.t.Helper()
 	Check(p.t, p.tether.SetReadDeadline(time.Now().Add(Patience)))
 	if _, err := io.Copy(io.Discard, p.tether); err != nil {
@@ -152,7 +156,7 @@ func (p *Process) awaitFamily() {
 // WantNoTrace checks that a process that has exited left no child and no temporary file.
 func (p *Process) WantNoTrace() {
 	p.t.Helper()
-	p.awaitFamily()
+	p.AwaitChildren()
 	if litter := Must(os.ReadDir(p.tmp))(p.t); len(litter) > 0 {
 		p.t.Errorf("temporary files are left: %v", litter)
 	}

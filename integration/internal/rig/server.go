@@ -90,10 +90,16 @@ func (s *Server) Args(address string) []string {
 	return slices.Concat(args, s.flags)
 }
 
+// Launch starts the server's process, and does not wait for it.
+func (s *Server) Launch() {
+	s.t.Helper()
+	s.Process = Start(s.t, s.Args(s.address)...)
+}
+
 // Start returns once the server is ready, on the port that it had before.
 func (s *Server) Start() {
 	s.t.Helper()
-	s.Process = Start(s.t, s.Args(s.address)...)
+	s.Launch()
 	s.address = s.Expect(`msg=listening address=(\S+)\n`)[1]
 	token := Must(os.ReadFile(filepath.Join(s.Dir, "data", "admin.token")))(s.t)
 	s.Client = Client{t: s.t, URL: "http://" + s.address, Token: strings.TrimSpace(string(token))}

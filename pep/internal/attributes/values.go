@@ -64,6 +64,11 @@ func Unmarshal[T any](data []byte, path string) (T, error) {
 	if len(bytes.TrimSpace(data)) == 0 {
 		return into, errors.New("the body is empty")
 	}
+	if path == "" { // a part of a document is within its limits
+		if err := checkShape(data); err != nil {
+			return into, err
+		}
+	}
 	err := json.Unmarshal(data, &into)
 	if syntax, ok := errors.AsType[*jsontext.SyntacticError](err); ok {
 		return into, fmt.Errorf("bad JSON at byte %d: %w", syntax.ByteOffset+1, syntax.Err)

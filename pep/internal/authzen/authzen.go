@@ -94,8 +94,11 @@ func read(w http.ResponseWriter, r *http.Request) (body []byte, e evaluation, ok
 		http.Error(w, fmt.Sprintf("the Content-Type must be %s, not %q", mediaType, sent), http.StatusBadRequest)
 		return nil, e, false
 	}
-	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxBodyBytes))
-	if _, large := errors.AsType[*http.MaxBytesError](err); large {
+	var err error
+	if r.ContentLength <= maxBodyBytes {
+		body, err = io.ReadAll(io.LimitReader(r.Body, maxBodyBytes+1))
+	}
+	if r.ContentLength > maxBodyBytes || len(body) > maxBodyBytes {
 		http.Error(w, "the body is larger than 1 MiB", http.StatusRequestEntityTooLarge)
 		return nil, e, false
 	}
@@ -123,9 +126,11 @@ func serveOne(w http.ResponseWriter, r *http.Request, call exchange.Call, mappin
 	write(w, decisionOf(answer, nil))
 }
 
-// statusOf keeps to the statuses that the specification has.
+// statusOf keeps to the statuses that the specification has, but for overload.
 func statusOf(err error) int {
 	switch {
+	case errors.Is(err, pdp.ErrOverloaded):
+		return http.StatusServiceUnavailable
 	case errors.Is(err, pdp.ErrInvalid), errors.Is(err, pdp.ErrConflict):
 		return http.StatusBadRequest
 	case errors.Is(err, pdp.ErrForbidden):

@@ -31,3 +31,10 @@ func (b *Bridge) retry(v visit) error {
 	}
 	return reply(b.config.Desk.Retry(v.ctx, v.who, id))(v)
 }
+
+func (b *Bridge) release(v visit) error {
+	if _, err := readJSON[admin.None](v); err != nil { // a member would be a condition that we ignore
+		return err
+	}
+	return reply(b.config.Desk.Release(v.ctx, v.who))(v)
+}

@@ -48,6 +48,7 @@ func (b *Bridge) adminRoutes() map[string]route {
 		"/v1/jobs":               {get: serveList(b, desk.Jobs, admin.Jobs)},
 		"/v1/actions":            {get: serveList(b, desk.Actions, admin.Actions)},
 		"/v1/actions/{id}/retry": {post: b.changing(b.retry)},
+		"/v1/brake/release":      {post: b.changing(b.release)},
 
 		"/v1/tokens":        {get: b.reading(b.listTokens), post: b.changing(b.createToken)},
 		"/v1/tokens/{name}": {delete: b.changing(b.revokeToken)},

@@ -68,6 +68,7 @@ type Bridge struct {
 	open      atomic.Bool
 	deadlines deadlines
 	routes    router
+	load      load
 }
 
 // New returns a bridge that is not yet open.

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net/http"
 	"os"
 	"strings"
 	"sync/atomic"
@@ -23,10 +24,15 @@ var (
 	errSeeTheLog = fmt.Errorf("%w; the server's log says why", pdp.ErrUnavailable)
 )
 
-func (b *Bridge) call(who caller.Principal, a access) exchange.Call {
+func (b *Bridge) call(w http.ResponseWriter, who caller.Principal, a access) exchange.Call {
 	return exchange.Call{Source: who.Name, Decide: func(_ context.Context, in pdp.Input) (pdp.Answer, error) {
 		in.RequestOnly = in.RequestOnly || a != reports
-		return b.decide(who, in)
+		answer, err := b.decide(who, in)
+		if s, ok := w.(*shedder); ok {
+			s.shed = s.shed || errors.Is(err, pdp.ErrOverloaded)
+			s.recorded = s.recorded || err == nil && !in.DryRun
+		}
+		return answer, err
 	}}
 }
 

@@ -44,7 +44,10 @@ func (b *Bridge) answer(w http.ResponseWriter, r *http.Request, who caller.Princ
 	if err == nil {
 		in.Event, err = readEvent(r)
 	}
-	if err != nil {
+	if errors.Is(err, pdp.ErrOverloaded) {
+		writeJSON(w, http.StatusServiceUnavailable, unanswered{err.Error(), undecided(err)})
+		return
+	} else if err != nil {
 		writeError(w, statusOfBadRequest(err), err.Error())
 		return
 	}
@@ -70,6 +73,8 @@ func statusOfBadRequest(err error) int {
 		return http.StatusUnsupportedMediaType
 	case errors.Is(err, os.ErrDeadlineExceeded):
 		return http.StatusRequestTimeout
+	case errors.Is(err, pdp.ErrOverloaded):
+		return http.StatusServiceUnavailable
 	default:
 		return http.StatusBadRequest
 	}

@@ -63,6 +63,9 @@ type statusReport struct {
 	TimerLagSeconds float64  `json:"timerLagSeconds"`
 	StoreBytes      int64    `json:"storeBytes"`
 
+	Braked   time.Time `json:"braked,omitzero"`
+	HeldBack int       `json:"heldBack,omitzero"`
+
 	Adapters []supervisor.Health `json:"adapters,omitempty"`
 }
 
@@ -84,6 +87,7 @@ func (b *Bridge) serveStatus(w http.ResponseWriter, r *http.Request, _ caller.Pr
 		Deployed: s.Deployed, Policies: s.Policies, Events: s.Events, OpenJobs: s.OpenJobs,
 		Instances: s.Instances, PendingActions: s.PendingActions, Awaiting: s.Awaiting, PDPPid: pid, PoliciesError: problem,
 		Version: s.Version, Conflicts: s.Conflicts, TimerLagSeconds: s.TimerLag.Seconds(), StoreBytes: s.StoreBytes,
+		Braked: s.Braked, HeldBack: s.HeldBack,
 	}
 	if b.config.AdapterHealth != nil {
 		report.Adapters = b.config.AdapterHealth()

@@ -88,6 +88,11 @@ func inquire[Query, Findings any](b *Bridge, w http.ResponseWriter, r *http.Requ
 		writeError(w, http.StatusServiceUnavailable, errStarting.Error())
 		return
 	}
+	defer b.load.inquiries.Add(-1)
+	if b.load.inquiries.Add(1) > maxInquiries {
+		writeError(w, http.StatusServiceUnavailable, errTooManyInquiries.Error())
+		return
+	}
 	ctx, cancel := context.WithTimeout(r.Context(), inquiryTimeout)
 	defer cancel()
 	if findings, err := ask(ctx, q); err != nil {

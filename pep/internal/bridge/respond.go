@@ -39,9 +39,6 @@ func writeJSON[Body any](w http.ResponseWriter, status int, body Body) {
 	}
 	out.WriteByte('\n')
 	w.Header()["Content-Type"] = jsonContentType
-	if status == http.StatusServiceUnavailable {
-		w.Header().Set("Retry-After", "1")
-	}
 	w.WriteHeader(status)
 	_, _ = w.Write(out.Bytes()) // fails only if the caller has gone
 }

@@ -73,7 +73,7 @@ func (all router) find(r *http.Request) (endpoint, bool) {
 // its trusted address, whichever site it sends a request for.
 var crossOrigin = http.NewCrossOriginProtection()
 
-func (b *Bridge) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+func (b *Bridge) dispatch(w http.ResponseWriter, r *http.Request) {
 	e, known := b.routes.find(r)
 	reads := r.Method == http.MethodGet || r.Method == http.MethodHead
 	switch serve := e.methods[r.Method]; {

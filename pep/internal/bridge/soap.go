@@ -4,8 +4,10 @@ import (
 	"bytes"
 	"errors"
 	"net/http"
+	"os"
 	"time"
 
+	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pep/internal/caller"
 	"github.com/heimdall-pdp/heimdall/pep/internal/exchange"
 	"github.com/heimdall-pdp/heimdall/pep/internal/gt4"
@@ -17,11 +19,27 @@ func (b *Bridge) guardSOAP(a access, serve func(exchange.SOAP)) http.HandlerFunc
 		body := borrow()
 		defer giveBack(body)
 		if err := readBody(r, body); err != nil {
-			b.refuseUnread(w, r, a, &soap.Fault{Code: soap.CodeClient, Reason: err.Error()}, false)
+			b.refuseBody(w, r, a, body.Bytes(), err)
 			return
 		}
 		b.serveMessage(w, r, body.Bytes(), a, serve)
 	}
+}
+
+// refuseBody answers a message that was read only as far as start.
+func (b *Bridge) refuseBody(w http.ResponseWriter, r *http.Request, a access, start []byte, cause error) {
+	// A sender gives an event up for a Client fault, and these may pass.
+	if errors.Is(cause, pdp.ErrOverloaded) || errors.Is(cause, os.ErrDeadlineExceeded) {
+		writeFault(w, statusOfBadRequest(cause), &soap.Fault{Code: soap.CodeServer, Reason: cause.Error()})
+		return
+	}
+	// With nothing read, the credentials may yet be in the message.
+	maybeSecured := len(start) == 0 || seemsSecured(start)
+	b.refuseUnread(w, r, a, &soap.Fault{Code: soap.CodeClient, Reason: cause.Error()}, maybeSecured)
+}
+
+func seemsSecured(message []byte) bool {
+	return bytes.Contains(message, []byte(soap.SecurityHeader.Space))
 }
 
 // serveMessage lets serve see a message once its sender is known to have the
@@ -29,7 +47,7 @@ func (b *Bridge) guardSOAP(a access, serve func(exchange.SOAP)) http.HandlerFunc
 func (b *Bridge) serveMessage(w http.ResponseWriter, r *http.Request, body []byte, a access, serve func(exchange.SOAP)) {
 	request, err := soap.Read(bytes.NewReader(body), soap.ReadOptions{ContentType: r.Header.Get("Content-Type"), Understood: gt4.Understood})
 	if err != nil {
-		b.refuseUnread(w, r, a, err, bytes.Contains(body, []byte(soap.SecurityHeader.Space)))
+		b.refuseUnread(w, r, a, err, seemsSecured(body))
 		return
 	}
 	sender, err := b.config.Gate.IdentifyMessage(r, request, a.check)
@@ -38,7 +56,7 @@ func (b *Bridge) serveMessage(w http.ResponseWriter, r *http.Request, body []byt
 		return
 	}
 	serve(exchange.SOAP{
-		Call: b.call(sender.Principal, a), Context: r.Context(), Request: request,
+		Call: b.call(w, sender.Principal, a), Context: r.Context(), Request: request,
 		Respond: func(reply *soap.Envelope, status int) { b.respond(w, sender, reply, status) },
 	})
 }

@@ -19,16 +19,23 @@ import (
 func (b *Bridge) serveXACML(w http.ResponseWriter, r *http.Request) {
 	var body bytes.Buffer
 	err := readBody(r, &body)
-	if err == nil && xacml.IsSOAP(body.Bytes()) {
-		b.serveMessage(w, r, body.Bytes(), asks, b.serveXACMLQuery)
+	if xacml.IsSOAP(body.Bytes()) {
+		if err != nil {
+			b.refuseBody(w, r, asks, body.Bytes(), err)
+		} else {
+			b.serveMessage(w, r, body.Bytes(), asks, b.serveXACMLQuery)
+		}
 		return
 	}
 	b.guard(asks, writeError, func(w http.ResponseWriter, r *http.Request, who caller.Principal) {
-		if err != nil {
+		switch {
+		case errors.Is(err, pdp.ErrOverloaded):
+			xacml.Refuse(w, r, body.Bytes(), err)
+		case err != nil:
 			writeError(w, statusOfBadRequest(err), err.Error())
-			return
+		default:
+			xacml.Serve(w, r, body.Bytes(), b.call(w, who, asks), b.config.Attributes)
 		}
-		xacml.Serve(w, r, body.Bytes(), b.call(who, asks), b.config.Attributes)
 	})(w, r)
 }
 
@@ -58,7 +65,7 @@ func (b *Bridge) serveXACMLQuery(x exchange.SOAP) {
 
 func (b *Bridge) guardAuthZEN(serve func(http.ResponseWriter, *http.Request, exchange.Call, attributes.Mapping)) http.HandlerFunc {
 	guarded := b.guard(asks, writeText, func(w http.ResponseWriter, r *http.Request, who caller.Principal) {
-		serve(w, r, b.call(who, asks), b.config.Attributes)
+		serve(w, r, b.call(w, who, asks), b.config.Attributes)
 	})
 	return func(w http.ResponseWriter, r *http.Request) {
 		authzen.EchoRequestID(w, r)

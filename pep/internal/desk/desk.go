@@ -82,6 +82,14 @@ func (d *Desk) Retry(ctx context.Context, who caller.Principal, id uint64) (admi
 	return admin.Retry.Do(ctx, d.config.PDP, admin.RetryQuery{ID: id, Author: who.Name})
 }
 
+// Release takes the brake off, in the caller's name.
+func (d *Desk) Release(ctx context.Context, who caller.Principal) (admin.Released, error) {
+	if err := MayChange(who); err != nil {
+		return admin.Released{}, err
+	}
+	return admin.Release.Do(ctx, d.config.PDP, admin.ReleaseQuery{Author: who.Name})
+}
+
 // Status returns the HTTP status for the outcome of a call.
 func Status(err error) int {
 	switch {

@@ -31,7 +31,11 @@ func blamesSender(err error) bool {
 }
 
 func respondWithFault(x exchange.SOAP, headers soap.Addressing, err error) {
-	x.Respond(soap.NewEnvelope(headers, soap.FaultFor(err).Element()), http.StatusInternalServerError)
+	status := http.StatusInternalServerError
+	if errors.Is(err, pdp.ErrOverloaded) {
+		status = http.StatusServiceUnavailable
+	}
+	x.Respond(soap.NewEnvelope(headers, soap.FaultFor(err).Element()), status)
 }
 
 // ServeAuthzWSDL serves the callout's WSDL, with the address that was asked.

@@ -32,6 +32,9 @@ const steady = 30 * time.Second
 type Host struct {
 	// Observer, if it is set before Start, is told of what passes.
 	Observer Observer
+	// Patience, if it is set before Start, is how long a PDP may neither answer
+	// nor work before it is killed. It is at least five seconds.
+	Patience time.Duration
 
 	launch Launcher
 	log    *slog.Logger
@@ -60,7 +63,7 @@ func New(launch Launcher, log *slog.Logger) *Host {
 }
 
 // Start returns once the PDP has opened its store. From then on the PDP is
-// restarted whenever it dies, even after ctx has ended, until stop is called.
+// restarted whenever it dies or hangs, even after ctx has ended, until stop is called.
 func (h *Host) Start(ctx context.Context) (stop func(), err error) {
 	process, err := h.launch(ctx)
 	if err != nil {
@@ -76,16 +79,14 @@ func (h *Host) Start(ctx context.Context) (stop func(), err error) {
 func (h *Host) supervise(ctx context.Context, process Process) {
 	for failures := 0; process != nil; {
 		started := time.Now()
-		select {
-		case <-ctx.Done():
+		if h.watch(ctx, process); ctx.Err() != nil {
 			h.down(errors.New("it is shutting down"))
-			process.Close()
+			h.close(process)
 			return
-		case <-process.Done():
 		}
 		h.down(errors.New("its process has stopped and is being restarted"))
 		h.log.Error("the PDP has stopped; restarting it", "pid", process.Pid())
-		process.Close()
+		h.close(process)
 		if time.Since(started) >= steady {
 			failures = 0
 		}

@@ -14,7 +14,7 @@ import (
 	"github.com/heimdall-pdp/heimdall/xspl"
 )
 
-// Process is one run of the PDP. [plugin.Client] describes its methods.
+// Process is one run of the PDP. [plugin.Client] describes its methods, but for the last two.
 type Process interface {
 	Handle(context.Context, pdp.Input) (pdp.Answer, error)
 	Deploy(context.Context, []pdp.File) (pdp.Deployment, error)
@@ -30,7 +30,18 @@ type Process interface {
 	Pid() int
 	Done() <-chan struct{}
 	Close()
+	// Busy reports whether it has worked since the last call.
+	Busy() bool
+	Kill()
 }
+
+type child struct {
+	*plugin.Client
+	activity
+	process *os.Process
+}
+
+func (c *child) Kill() { _ = c.process.Kill() } // it fails only if it is gone
 
 // Launcher starts a PDP. The context bounds the start, not the run.
 type Launcher func(context.Context) (Process, error)
@@ -47,7 +58,7 @@ func Command(argv []string, log io.Writer) Launcher {
 		if err != nil {
 			return nil, err
 		}
-		return client, nil
+		return &child{client, activity{pid: client.Pid()}, cmd.Process}, nil
 	}
 }
 

@@ -50,7 +50,7 @@ func TestScrape(t *testing.T) {
 		`decisions_total{decision="ALLOW",permitted="true"} 1`, `decisions_total{decision="NOT_APPLY",permitted="false"} 1`,
 		`decisions_total{decision="NOT_APPLY",permitted="true"} 0`, `decisions_total{decision="DENY",permitted="false"} 0`,
 		"decision_duration_seconds_sum 3", "job_facts_total 1", "checks_total 1", `event_failures_total{kind="conflict"} 1`,
-		`action_attempts_total{status="failed"} 1`, "pdp_up 1", "instances 3", "outbox_actions 4", "timer_lag_seconds 1.5", "store_size_bytes 5",
+		`action_attempts_total{status="failed"} 1`, "pdp_up 1", "instances 3", "outbox_actions 4", "timer_lag_seconds 1.5", "store_size_bytes 5", "brake_on 0",
 		"policies_folder_refused 1", `adapter_up{adapter="a"} 1`, `adapter_up{adapter="b"} 0`, `adapter_restarts_total{adapter="b"} 6`,
 	)
 	if down = pdp.ErrUnavailable; strings.Contains(scrape("pdp_up 0", "checks_total 1"), "heimdall_instances") {

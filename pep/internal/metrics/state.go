@@ -43,8 +43,17 @@ var (
 		describe("heimdall_policy_conflicts", "Files that the folder and the API have both changed."): func(s pdp.Status) float64 {
 			return float64(len(s.Conflicts))
 		},
+		describe("heimdall_brake_on", "Whether the brake keeps jobs from being stopped."): func(s pdp.Status) float64 { return oneIf(!s.Braked.IsZero()) },
+		describe("heimdall_brake_held_instances", "Instances that the brake holds back."): func(s pdp.Status) float64 { return float64(s.HeldBack) },
 	}
 )
+
+func oneIf(set bool) float64 {
+	if set {
+		return 1
+	}
+	return 0
+}
 
 // Describe implements [prometheus.Collector].
 func (Sources) Describe(out chan<- *prometheus.Desc) {
@@ -59,7 +68,7 @@ func (Sources) Describe(out chan<- *prometheus.Desc) {
 // Collect implements [prometheus.Collector].
 func (s Sources) Collect(out chan<- prometheus.Metric) {
 	flag := func(d *prometheus.Desc, set bool, labels ...string) {
-		out <- prometheus.MustNewConstMetric(d, prometheus.GaugeValue, map[bool]float64{true: 1}[set], labels...)
+		out <- prometheus.MustNewConstMetric(d, prometheus.GaugeValue, oneIf(set), labels...)
 	}
 	flag(folderRefused, s.FolderProblem() != "")
 	for _, a := range s.AdapterHealth() {

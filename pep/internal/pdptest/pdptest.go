@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"strings"
 	"sync"
+	"sync/atomic"
 
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pdp/admin"
@@ -25,6 +26,9 @@ type PDP struct {
 
 	OnExplain func(pdp.ExplainQuery) (pdp.Explanation, error)
 	OnUsage   func(pdp.UsageQuery) (pdp.Usage, error)
+
+	// Idle makes it look as if it did no work.
+	Idle atomic.Bool
 
 	// Table answers the calls of package admin.
 	admin.Table
@@ -106,6 +110,12 @@ func (p *PDP) Done() <-chan struct{} { return p.done }
 
 // Close ends the PDP, as its death would.
 func (p *PDP) Close() { p.once.Do(func() { close(p.done) }) }
+
+// Busy reports whether Idle is not set.
+func (p *PDP) Busy() bool { return !p.Idle.Load() }
+
+// Kill is Close.
+func (p *PDP) Kill() { p.Close() }
 
 // Closed reports whether Close has been called.
 func (p *PDP) Closed() bool {

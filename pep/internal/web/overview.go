@@ -59,6 +59,14 @@ func (s *site) showOverview(v *visit) error {
 	return v.render(http.StatusOK, "overview", page)
 }
 
+func (s *site) release(v *visit) error {
+	released, err := s.Desk.Release(v.ctx, v.who)
+	if err != nil {
+		return err
+	}
+	return v.done("The brake is off. "+counted(released.Instances, "instance")+" will be re-evaluated now.", "/")
+}
+
 // activity is the counts of a span, in all and as charts.
 type activity struct {
 	Span                            span

@@ -12,7 +12,7 @@ import (
 
 // readable has every page that a viewer may see, with some of what it must say.
 var readable = map[string][]string{
-	"/":                               {"Permitted1,501", "Refused2", "Infractions3", "per 30 minutes", "3 of 4", "1m late", "slurm down", "1 stuck", "folder was refused", "Settle"},
+	"/":                               {"Permitted1,501", "Refused2", "Infractions3", "per 30 minutes", "3 of 4", "1m late", "slurm down", "1 stuck", "folder was refused", "Settle", "holds back 1,200 instances"},
 	"/policies":                       {"Quota enforce CPUQuota", "conflict"},
 	"/policy?name=Quota":              {"The folder’s file has changed too", "Changes since version 2"},
 	"/policy?name=Quota&version=2":    {"This is an earlier version", destroyText},
@@ -36,7 +36,7 @@ var escaped = url.QueryEscape(markup)
 const (
 	// unsafe is what the content security policy would block, or what markup would make.
 	unsafe   = `(?i)(<script>|<style|<[^>]* (?:style|on\w+)=|(?:href|src|action)="[^/#]|ZgotmplZ)`
-	controls = `((?:href|action)="/(?:edit|change|retry)|value="(?:deploy|shadow)")`
+	controls = `((?:href|action)="/(?:edit|change|retry|release)|value="(?:deploy|shadow)")`
 )
 
 func TestPages(t *testing.T) {

@@ -52,10 +52,11 @@ type rig struct {
 	// file is the repository's only one. At earlier versions it destroyed jobs.
 	file admin.File
 
-	mu      sync.Mutex
-	filter  admin.Filter
-	changes []admin.Change
-	retries []admin.RetryQuery
+	mu       sync.Mutex
+	filter   admin.Filter
+	changes  []admin.Change
+	retries  []admin.RetryQuery
+	releases []admin.ReleaseQuery
 }
 
 func newRig(t *testing.T) *rig { return newTrustingRig(t, nil) }
@@ -100,7 +101,7 @@ func (r *rig) Call(ctx context.Context, name string, query []byte) ([]byte, erro
 }
 
 func (r *rig) Status(context.Context) (pdp.Status, error) {
-	return pdp.Status{Deployed: true, Conflicts: []string{markup}, Awaiting: []string{markup}, TimerLag: time.Minute}, r.down
+	return pdp.Status{Deployed: true, Conflicts: []string{markup}, Awaiting: []string{markup}, TimerLag: time.Minute, Braked: r.now, HeldBack: 1200}, r.down
 }
 
 func (r *rig) Explain(_ context.Context, q pdp.ExplainQuery) (pdp.Explanation, error) {
@@ -187,6 +188,10 @@ func (r *rig) serveAccounting() {
 	admin.Retry.Serve(r.Table, func(_ context.Context, q admin.RetryQuery) (admin.Action, error) {
 		r.retries = append(r.retries, q)
 		return admin.Action{}, nil
+	})
+	admin.Release.Serve(r.Table, func(_ context.Context, q admin.ReleaseQuery) (admin.Released, error) {
+		r.releases = append(r.releases, q)
+		return admin.Released{}, nil
 	})
 	quota := pdp.Quota{Policy: "Quota", Name: markup, Used: decimal.Int(3), Limit: decimal.Int(4)}
 	fixed(r, admin.Activity, []admin.Interval{{Start: r.now.Add(-3 * time.Hour), Permitted: 1500, Refused: 2}, {Start: r.now, Permitted: 1, Infractions: 3}})

@@ -121,6 +121,7 @@ var changing = [][]string{
 	{"/pattern", "name", "OpenJobs", "p.limit", "4", "do", "shadow"},
 	{"/change", "op", "remove", "file", "quota.xspl", "base", "3"},
 	{"/retry", "id", "9"},
+	{"/release"},
 }
 
 func TestOnlyAnAdminsOwnFormChanges(t *testing.T) {
@@ -139,13 +140,13 @@ func TestOnlyAnAdminsOwnFormChanges(t *testing.T) {
 	}
 	admin.get("/change?op=remove&file=quota.xspl&base=3&confirmed=&csrf=" + admin.csrf).want(200)
 	viewer.get("/edit").want(403)
-	if len(r.changes)+len(r.retries) > 0 {
-		t.Fatalf("there were changes: %v, %v", r.changes, r.retries)
+	if len(r.changes)+len(r.retries)+len(r.releases) > 0 {
+		t.Fatalf("there were changes: %v, %v, %v", r.changes, r.retries, r.releases)
 	}
 	for _, c := range changing {
 		admin.post(c[0], c[1:]...).want(303)
 	}
-	if len(r.changes) != 3 || len(r.retries) != 1 || r.retries[0].Author != "the-admin" {
-		t.Errorf("the admin's changes are %v and %v", r.changes, r.retries)
+	if len(r.changes) != 3 || len(r.retries) != 1 || r.retries[0].Author != "the-admin" || len(r.releases) != 1 || r.releases[0].Author != "the-admin" {
+		t.Errorf("the admin's changes are %v, %v and %v", r.changes, r.retries, r.releases)
 	}
 }

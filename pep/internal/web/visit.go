@@ -3,6 +3,7 @@ package web
 import (
 	"context"
 	"crypto/subtle"
+	"errors"
 	"net/http"
 	"net/url"
 	"slices"
@@ -43,7 +44,11 @@ func (s *site) open(serve handler) http.Handler {
 		defer cancel()
 		v := &visit{ctx: ctx, w: w, r: r, now: s.Now()}
 		r.Body = http.MaxBytesReader(w, r.Body, maxForm)
-		if err := r.ParseForm(); err != nil {
+		if err := r.ParseForm(); errors.As(err, new(*http.MaxBytesError)) {
+			v.fail(pdp.Errorf(pdp.ErrInvalid, "the form is larger than %d MiB", maxForm>>20))
+		} else if errors.Is(err, pdp.ErrOverloaded) {
+			v.fail(err)
+		} else if err != nil {
 			v.fail(pdp.Errorf(pdp.ErrInvalid, "the request cannot be read: %v", err))
 		} else if err := serve(v); err != nil {
 			v.fail(err)

@@ -58,6 +58,7 @@ func New(config Config) http.Handler {
 		"POST /signout":      s.guard(caller.Viewer, s.signOut),
 
 		"GET /{$}":      s.guard(caller.Viewer, s.showOverview),
+		"POST /release": s.guard(caller.Admin, s.release),
 		"GET /policies": s.guard(caller.Viewer, s.showPolicies),
 		"GET /policy":   s.guard(caller.Viewer, s.showPolicy),
 		"GET /change":   s.guard(caller.Admin, s.showChange),

@@ -47,18 +47,36 @@ func rootOf(body []byte) xml.Name {
 // Serve answers a context in XML or JSON. The body tells which; the
 // Content-Type counts only if it is neither.
 func Serve(w http.ResponseWriter, r *http.Request, body []byte, call exchange.Call, mapping attributes.Mapping) {
-	text := charset.ToUTF8(body)
-	start := bytes.TrimSpace(text)
-	if bytes.HasPrefix(start, []byte("{")) || !bytes.HasPrefix(start, []byte("<")) && strings.Contains(r.Header.Get("Content-Type"), "json") {
+	if text := charset.ToUTF8(body); isJSON(r, text) {
 		context, err := readJSON(text)
-		results := decide(r.Context(), call, mapping, context, err)
-		writeHeader(w, "application/xacml+json", results)
-		// Messages may quote bytes that are not UTF-8. Beyond that, this fails only if the caller has gone.
-		_ = json.MarshalWrite(w, responseJSON(results), jsontext.AllowInvalidUTF8(true))
+		writeJSON(w, decide(r.Context(), call, mapping, context, err))
 		return
 	}
 	version, context, err := readDocument(body)
-	results := decide(r.Context(), call, mapping, context, err)
+	writeXML(w, version, decide(r.Context(), call, mapping, context, err))
+}
+
+// Refuse answers Indeterminate to a context of which only the start was read.
+func Refuse(w http.ResponseWriter, r *http.Request, start []byte, cause error) {
+	if results := []result{failed(cause)}; isJSON(r, charset.ToUTF8(start)) {
+		writeJSON(w, results)
+	} else {
+		writeXML(w, versionOfText(start), results)
+	}
+}
+
+func isJSON(r *http.Request, text []byte) bool {
+	start := bytes.TrimSpace(text)
+	return bytes.HasPrefix(start, []byte("{")) || !bytes.HasPrefix(start, []byte("<")) && strings.Contains(r.Header.Get("Content-Type"), "json")
+}
+
+func writeJSON(w http.ResponseWriter, results []result) {
+	writeHeader(w, "application/xacml+json", results)
+	// Messages may quote bytes that are not UTF-8. Beyond that, this fails only if the caller has gone.
+	_ = json.MarshalWrite(w, responseJSON(results), jsontext.AllowInvalidUTF8(true))
+}
+
+func writeXML(w http.ResponseWriter, version soap.Namespace, results []result) {
 	writeHeader(w, "application/xacml+xml; charset=utf-8", results)
 	document := etree.NewDocumentWithRoot(responseXML(version, results))
 	document.WriteSettings = etree.WriteSettings{CanonicalText: true, CanonicalAttrVal: true}
@@ -71,10 +89,14 @@ func readDocument(body []byte) (soap.Namespace, request, error) {
 		r, err := readXML(root)
 		return versionOf(root), r, err
 	}
+	return versionOfText(body), request{}, malformed{err}
+}
+
+func versionOfText(body []byte) soap.Namespace {
 	if rootOf(body).Space == v2.URI {
-		return v2, request{}, malformed{err}
+		return v2
 	}
-	return v3, request{}, malformed{err}
+	return v3
 }
 
 // writeHeader sends 200 for an Indeterminate too, as PEPs read the status from the Result.

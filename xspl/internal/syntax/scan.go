@@ -52,6 +52,9 @@ type token struct {
 // MaxName bounds the bytes of a name, which many messages may repeat.
 const MaxName = 1000
 
+// maxTokens bounds the memory that a file takes: far more for a token than its bytes.
+const maxTokens = 500_000
+
 var (
 	numberSyntax = regexp.MustCompile(`^(\d+(\.\d+)?|\.\d+)([eE][+-]?\d+)?`)
 	reserved     = map[Token]bool{Or: true, And: true, Not: true, In: true, "TRUE": true, "FALSE": true, "FORALL": true, "EXISTS": true}
@@ -76,6 +79,8 @@ type scanner struct {
 	errors []Error
 	// garbled is the last line on which a stray character was reported.
 	garbled int
+	// count is of the tokens and comments so far.
+	count int
 }
 
 func scan(source string) ([]token, []Error) {
@@ -91,6 +96,13 @@ func scan(source string) ([]token, []Error) {
 		if t.End = s.at; t.kind != tokenString {
 			t.text = source[t.Start:t.End]
 		}
+		if t.kind != tokenEnd {
+			s.count++
+		}
+		if s.count > maxTokens || len(s.errors) > maxTokens {
+			// The start of a file alone would be full of errors that are none.
+			return []token{{kind: tokenEnd}}, []Error{{t.Span, fmt.Sprintf("the file has more than %d words, symbols and comments", maxTokens)}}
+		}
 		if t.kind == tokenEnd {
 			t.Span = Span{before, before} // errors point at the last line that has text
 			return append(tokens, t), s.errors
@@ -100,7 +112,9 @@ func scan(source string) ([]token, []Error) {
 }
 
 func (s *scanner) errorf(start, end int, format string, args ...any) {
-	s.errors = append(s.errors, Error{Span{start, end}, fmt.Sprintf(format, args...)})
+	if len(s.errors) <= maxTokens {
+		s.errors = append(s.errors, Error{Span{start, end}, fmt.Sprintf(format, args...)})
+	}
 }
 
 func (s *scanner) skipWhile(accept func(rune) bool) {
@@ -122,6 +136,7 @@ func (s *scanner) skipSpace() {
 		default:
 			return
 		}
+		s.count++
 	}
 }
 

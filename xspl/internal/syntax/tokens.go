@@ -32,9 +32,11 @@ func Lexemes(source string) []Lexeme {
 		// Between tokens, a slash can only begin a comment.
 		gap := source[at:t.Start]
 		for i := strings.IndexByte(gap, '/'); i >= 0; i = strings.IndexByte(gap, '/') {
-			text, _, _ := strings.Cut(gap[i:], "\n")
+			var text string
 			if inside, ok := strings.CutPrefix(gap[i:], "/*"); ok {
 				text = gap[i : i+len("/**/")+strings.Index(inside, "*/")]
+			} else {
+				text, _, _ = strings.Cut(gap[i:], "\n")
 			}
 			all = append(all, Lexeme{Kind: KindComment, Text: text, Space: gap[:i]})
 			gap = gap[i+len(text):]

@@ -107,7 +107,7 @@ func TestTheExampleLoadsWithEverythingSwitchedOn(t *testing.T) {
 	text := regexp.MustCompile(`(?m)^#([a-z\["])`).ReplaceAllString(Example, "$1")
 	want := plain()
 	want.PDPCommand = []string{
-		"heimdall", "pdp", "--combine=deny-overrides", "--data=etc/data", "--log-format=text", "--log-level=INFO", "--not-apply=permit",
+		"heimdall", "pdp", "--brake=1000/10m", "--combine=deny-overrides", "--data=etc/data", "--log-format=text", "--log-level=INFO", "--not-apply=permit",
 		`--reconciling="batch"`, `--reconciling="cluster"`, `--reconciling="gram1"`, "--ticket-timeout=5m0s",
 		"--unjournaled=getResourceProperty,getMultipleResourceProperties,queryResourceProperties", "--work-limit=1000000",
 	}
@@ -167,6 +167,7 @@ func TestBadAndMissingFlags(t *testing.T) {
 		"--data must not be empty":      {"data="},
 		"--listen must be HOST:PORT":    {"listen=8080"},
 		"--work-limit must be a posit":  {"work-limit=1e6"},
+		"--brake must be a count and a": {"brake=0/10m"},
 		"--tls must be true or false":   {"tls=yes"},
 		"--tls needs certificate":       {"data=d", "policies=p", "tls=true"},
 		"name that as key":              {"data=d", "policies=p", "certificate=etc/hostcert.pem"},

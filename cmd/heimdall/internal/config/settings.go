@@ -77,6 +77,8 @@ var settings = []setting{
 		forPDP("unjournaled", func(string) error { return nil })},
 	{"work_limit", numberForm, "N", strconv.Itoa(pdpDefaults.WorkLimit), "events that a policy may scan for one decision; past that it is INDETERMINATE",
 		forPDP("work-limit", checkCount)},
+	{"brake", textForm, "RATE", DefaultBrake, "jobs that may be destroyed or held in a time; past that none are until an admin releases the brake; or off",
+		forPDP("brake", func(v string) error { return new(pdp.Rate).UnmarshalText([]byte(v)) })},
 	{"certificate", pathForm, "FILE", "", "the service's certificate, in PEM, which signs answers and calls to containers",
 		func(s *Settings, v string) error { s.pep.Certificate = v; return notEmpty(v) }},
 	{"key", pathForm, "FILE", "", "its private key, unless the certificate's file holds it",
@@ -96,6 +98,9 @@ var settings = []setting{
 	{"poll_interval", textForm, "DURATION", defaultPollInterval.String(), "how often an adapter, or a container that reconciles, is asked about its open jobs",
 		func(s *Settings, v string) (err error) { s.pep.PollInterval, err = parseDuration(v); return err }},
 }
+
+// DefaultBrake is a server's. A simulation has none, as nobody is there to release it.
+const DefaultBrake = "1000/10m"
 
 const (
 	defaultListen          = "127.0.0.1:8080"

@@ -26,6 +26,8 @@ type Status struct {
 	Conflicts       []string
 	TimerLagSeconds float64
 	StoreBytes      uint64
+	Braked          time.Time
+	HeldBack        int
 	Adapters        []Adapter
 }
 
@@ -38,7 +40,8 @@ type Adapter struct {
 
 // Sound reports whether nothing needs an administrator.
 func (s Status) Sound() bool {
-	return s.Deployed && s.PoliciesError == "" && len(s.Conflicts) == 0 && !slices.ContainsFunc(s.Adapters, func(a Adapter) bool { return a.Error != "" })
+	return s.Deployed && s.PoliciesError == "" && len(s.Conflicts) == 0 && s.Braked.IsZero() &&
+		!slices.ContainsFunc(s.Adapters, func(a Adapter) bool { return a.Error != "" })
 }
 
 func (s Status) String() string {
@@ -54,6 +57,9 @@ func (s Status) String() string {
 	}
 	for _, a := range s.Adapters {
 		rows = append(rows, []string{"Adapter " + a.Name, notes(cmp.Or(a.Error, "running"), when(a.Restarts > 0, fmt.Sprintf("restarts: %d", a.Restarts)))})
+	}
+	if !s.Braked.IsZero() {
+		rows = append(rows, []string{"Brake", fmt.Sprintf("ON since %s UTC; instances held back: %d (see heimdall actions release --help)", moment(s.Braked), s.HeldBack)})
 	}
 	if len(s.Awaiting) > 0 {
 		rows = append(rows, []string{"Awaiting", strings.Join(s.Awaiting, ", ") + " (to reconcile)"})

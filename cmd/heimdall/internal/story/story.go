@@ -204,7 +204,7 @@ func (s *suite) load(dir, path string) (pdp.File, error) {
 	if !filepath.IsAbs(path) {
 		path = filepath.Join(dir, path)
 	}
-	text, err := os.ReadFile(path)
+	text, err := trace.ReadSmallFile(path)
 	if cause, ok := errors.AsType[*fs.PathError](err); ok {
 		return pdp.File{}, fmt.Errorf("load %s: %w", path, cause.Err)
 	}
