@@ -233,7 +233,7 @@ func TestAdmittingOnFailureAcknowledgesNoFact(t *testing.T) {
 	for _, action := range []string{"Job_Started", "Job_Failed", "job_concluded", "Validated"} {
 		f.want(request("POST /v1/events", "lenient", `{"action":"`+action+`","job":"j1"}`), 503, `"permitted":false`)
 	}
-	decide := f.call(caller.Principal{Caller: &caller.Caller{Role: caller.Bridge, AdmitOnFailure: true}}, enforces).Decide
+	decide := f.call(nil, caller.Principal{Caller: &caller.Caller{Role: caller.Bridge, AdmitOnFailure: true}}, enforces).Decide
 	for action, want := range map[string]bool{"destroy": true, xspl.JobConcluded: false} {
 		if answer, err := decide(t.Context(), pdp.Input{Event: xspl.NewEvent(action)}); (err == nil && answer.Permitted) != want {
 			t.Errorf("a callout for %s: got %v, %v", action, answer, err)

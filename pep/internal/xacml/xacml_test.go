@@ -156,7 +156,7 @@ func TestRefusalsAskNothing(t *testing.T) {
 	repeated := strings.Repeat(group3(resourceCategory, "", ""), 32) + strings.Repeat(group3(accessSubject, "", ""), 32)
 	large := group3(environmentCategory, "", attr("a", strings.Repeat("x", 1<<19))) + strings.Repeat(group3(accessSubject, "", ""), 17)
 	markup := strings.Repeat(`<Attribute AttributeId="a" IncludeInResult="true"><AttributeValue><b/></AttributeValue></Attribute>`, 100)
-	prefixed := strings.Replace(request3("read", group3(accessSubject, "", markup)), "<Request", `<Request xmlns:n="`+strings.Repeat("x", 1<<17)+`"`, 1)
+	prefixed := strings.Replace(request3("read", group3(accessSubject, "", markup)), "<Request", `<Request note="`+strings.Repeat("x", 1<<17)+`"`, 1)
 	for body, want := range map[string]string{
 		prefixed:                           processing + attributes.ErrTooLarge.Error(),
 		"":                                 syntax,
