@@ -69,7 +69,7 @@ func TestRequests(t *testing.T) {
 		t.Errorf("the socket is %v, %v", info, err)
 	}
 	wantReply(t, send(t, path, "four\n"), fmt.Sprintf("%d %d four\n", os.Getuid(), os.Getpid()))
-	wantReply(t, send(t, path, "fiver\n"), "too long\n")
+	wantReply(t, send(t, path, "fiver\n"), "too long: it may have 4 bytes\n")
 	half := send(t, path, "fo")
 	_ = half.CloseWrite()
 	wantReply(t, half, "")
@@ -90,7 +90,7 @@ func TestTooManyConnections(t *testing.T) {
 	}})
 	first := send(t, path, "\n")
 	<-entered
-	wantReply(t, send(t, path, "\n"), "at once\n")
+	wantReply(t, send(t, path, "\n"), "at once: a user may have 1\n")
 	close(leave)
 	wantReply(t, first, "done\n")
 	wantReply(t, send(t, path, "\n"), "done\n")
