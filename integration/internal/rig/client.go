@@ -21,6 +21,9 @@ type Client struct {
 	tls        *tls.Config
 }
 
+// NewClient returns a client, without a token, of a server that another has started.
+func NewClient(t *testing.T, url string) Client { return Client{t: t, URL: url} }
+
 // Reply is an HTTP response. Its Code is 0 if there was none, and Body the cause.
 type Reply struct {
 	t    *testing.T
