@@ -36,6 +36,9 @@ func (e *Engine) recover(ctx context.Context) error {
 	if err := e.store.Read(ctx, e.checkpointed, e.store.Records(), e.monitor.Apply); err != nil {
 		return err
 	}
+	if replayed := e.store.Records() - e.checkpointed; replayed > 0 {
+		e.log.Info("replayed the journal since the last checkpoint", "records", replayed)
+	}
 	var d *monitor.Deployment
 	if c := e.monitor.Catalog(); c != nil {
 		program, diagnostics := repository.Compile(c.Sources())
