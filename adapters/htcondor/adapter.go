@@ -144,7 +144,7 @@ func (a *adapter) Act(ctx context.Context, action adapters.Action) (result adapt
 			result = a.schedd.remove(ctx, id, action.Reason)
 			job.Destroyed = job.Destroyed || result.Status == adapters.Done
 		case action.Kind == adapters.Hold:
-			result = a.schedd.hold(ctx, id, action.Reason)
+			result = a.hold(ctx, job, action.Reason)
 		default:
 			result = a.schedd.setPriority(ctx, id, a.config.priority)
 		}

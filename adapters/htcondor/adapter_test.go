@@ -39,6 +39,7 @@ func TestACrashAtAnyReportLosesAndDoublesNothing(t *testing.T) {
 					}
 					return adaptertest.NoFault
 				})
+				s.do("submit", "3.0", "eve")
 				s.write("EventLog", log)
 				if s.adapter.catchUp(t.Context()) == nil {
 					t.Fatal("no report failed")
@@ -295,8 +296,8 @@ func TestResultsOfActions(t *testing.T) {
 	s.act(adapters.Destroy, run, adapters.Done)
 	s.remove("queue")
 	each(adapters.Done)
-	const last = "condor_prio -n ap2 -p -5 1.0\ncondor_hold -name ap2 -reason Heimdall: why 1.0\ncondor_rm -name ap2 -reason Heimdall: why 1.0\n"
-	if calls := s.read("calls"); !strings.HasSuffix(calls, last) {
+	const last = "condor_prio -n ap2 -p -5 1.0\ncondor_hold -name ap2 -reason Heimdall: why 1.0\n"
+	if calls := s.read("calls"); !strings.Contains(calls, last) || !strings.HasSuffix(calls, "condor_rm -name ap2 -reason Heimdall: why 1.0\n") {
 		t.Errorf("the commands were:\n%s", calls)
 	}
 }

@@ -124,6 +124,7 @@ func (a *adapter) apply(ctx context.Context, e *eventlog.Event, at xspl.Time, ad
 		a.sweepWanted = a.sweepWanted || e.Code == eventlog.Released || e.Code == eventlog.Execute
 		return nil, nil, nil
 	}
+	a.sweepWanted = a.sweepWanted || known.Barred && e.Code == eventlog.Released
 	job := *known
 	steps := job.Apply(e.Code, at, e.Ad)
 	if job.Run != known.Run {

@@ -5,8 +5,10 @@ import (
 	"errors"
 
 	"github.com/heimdall-pdp/heimdall/adapters"
+	"github.com/heimdall-pdp/heimdall/adapters/htcondor/internal/classad"
 	"github.com/heimdall-pdp/heimdall/adapters/htcondor/internal/eventlog"
 	"github.com/heimdall-pdp/heimdall/adapters/htcondor/internal/runs"
+	"github.com/heimdall-pdp/heimdall/xspl"
 )
 
 // enforce carries out the answer to a submission, or its rejection. A command that
@@ -29,27 +31,36 @@ func (a *adapter) enforce(ctx context.Context, submission runs.Step, answer adap
 		a.log.Warn("a job that was running before we knew of it is refused, and left to finish", "localId", id.String(), "reason", answer.Reason)
 		a.refused[id] = refusal{spared: true}
 	case rejection != nil:
-		a.refuse(ctx, id, refusal{reason: "no decision could be had: " + rejection.Error()})
+		a.refuse(ctx, id, refusal{of: submission, reason: "no decision could be had: " + rejection.Error(), undecided: true})
 	default:
-		a.refuse(ctx, id, refusal{reason: answer.Reason, rerun: submission.Previous != ""})
+		a.refuse(ctx, id, refusal{of: submission, reason: answer.Reason, undecided: answer.Decision == xspl.Indeterminate})
 	}
 }
 
 func (a *adapter) allow(ctx context.Context, id eventlog.ID, run string) {
-	err := a.schedd.setGate(ctx, id, true, run)
-	if err == nil {
-		return
-	}
-	if ad, lookup := a.schedd.job(ctx, id); lookup != nil || ad != nil { // or else it has left the queue
+	if err := a.setGate(ctx, id, true, run); err != nil {
 		a.log.Warn("an admitted job still waits at its gate", "localId", id.String(), "error", err)
 		a.sweepWanted = true
 	}
 }
 
+// setGate has no error for a job that has left the queue.
+func (a *adapter) setGate(ctx context.Context, id eventlog.ID, open bool, run string) error {
+	err := a.schedd.setGate(ctx, id, open, run)
+	if err != nil {
+		if ad, lookup := a.schedd.job(ctx, id); lookup == nil && ad == nil {
+			return nil
+		}
+	}
+	return err
+}
+
 type refusal struct {
+	of     runs.Step
 	reason string
-	rerun  bool
-	spared bool // for as long as it runs
+	// undecided means that an error refused the run, for which no job is destroyed.
+	undecided bool
+	spared    bool // for as long as it runs
 }
 
 func (a *adapter) refuse(ctx context.Context, id eventlog.ID, r refusal) {
@@ -60,20 +71,55 @@ func (a *adapter) refuse(ctx context.Context, id eventlog.ID, r refusal) {
 	}
 }
 
-// turnAway spares a job whose run was ended by a hold, or else hold() would be destroy().
-// That job gets its gate shut, and is decided again when it is released.
+// turnAway removes a refused job. One that it keeps has its gate shut, and is
+// decided again when it is next idle.
 func (a *adapter) turnAway(ctx context.Context, id eventlog.ID, r refusal) error {
-	if r.rerun {
-		if ad, err := a.schedd.job(ctx, id); err != nil || ad == nil {
+	ad, err := a.schedd.job(ctx, id)
+	if err != nil {
+		return err
+	}
+	switch status := runs.StatusOf(ad); {
+	case ad == nil || status.Over():
+		return nil
+	case runs.Later(ad.Time("QDate"), r.of.Time):
+		a.sweepWanted = true // the id is another job's by now
+		return nil
+	case status == runs.Held && (r.undecided || r.of.Previous != ""): // or else hold() would be destroy()
+	case !r.undecided:
+		return failureOf(a.schedd.remove(ctx, id, r.reason))
+	case status == runs.Running:
+		a.refused[id] = refusal{spared: true}
+	default:
+		if err := failureOf(a.schedd.hold(ctx, id, r.reason)); err != nil {
 			return err
-		} else if runs.StatusOf(ad) == runs.Held {
-			return a.schedd.setGate(ctx, id, false, "")
 		}
 	}
-	if result := a.schedd.remove(ctx, id, r.reason); result.Status != adapters.Done {
+	return a.setGate(ctx, id, false, "")
+}
+
+func failureOf(result adapters.Result) error {
+	if result.Status != adapters.Done {
 		return errors.New(result.Detail)
 	}
 	return nil
+}
+
+// hold also shuts the gate, since owners may release their own jobs.
+func (a *adapter) hold(ctx context.Context, job *runs.Job, reason string) adapters.Result {
+	result := a.schedd.hold(ctx, job.ID, reason)
+	if result.Status != adapters.Done {
+		return result
+	}
+	job.Barred = true
+	if err := a.setGate(ctx, job.ID, false, job.Run); err != nil {
+		return adapters.Result{Status: adapters.Retrying, Detail: err.Error()}
+	}
+	return result
+}
+
+// barred reports whether hold() has shut the gate on this run: nothing else names a run as it does so.
+func barred(ad classad.Ad, run string) bool {
+	return !ad.Get(allowedAttr).True() && ad.Text(runAttr) == run
 }
 
 // admitUndecided opens the gates while the engine is away. The jobs are decided when it is back.

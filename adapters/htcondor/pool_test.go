@@ -98,6 +98,7 @@ func configure(args ...string) (*Config, error) {
 }
 
 func TestConformance(t *testing.T) {
+	t.Parallel()
 	adaptertest.Run(t, adaptertest.Suite{
 		Open: func(args []string) (adapters.Adapter, error) {
 			c, err := configure(args...)
@@ -106,6 +107,9 @@ func TestConformance(t *testing.T) {
 			}
 			return c.Open(slog.Default())
 		},
-		New: func(t *testing.T, _ bool) adaptertest.Scheduler { return newPool(t) },
+		New: func(t *testing.T, _ bool) adaptertest.Scheduler {
+			t.Parallel()
+			return newPool(t)
+		},
 	})
 }

@@ -44,7 +44,7 @@ func (a *adapter) sweep(ctx context.Context) (err error) {
 		r, refused := a.refused[id]
 		switch {
 		case a.touched[id]:
-			a.sweepWanted = a.sweepWanted || job == nil
+			a.sweepWanted = a.sweepWanted || job == nil || barred(ad, job.Run)
 		case r.spared && runs.StatusOf(ad) == runs.Running:
 		case refused && !r.spared:
 			a.refuse(ctx, id, r)
@@ -103,6 +103,9 @@ func (a *adapter) adopt(ctx context.Context, id eventlog.ID, ad classad.Ad) erro
 	run, at := a.firstRun(id, a.timeOf(ad, "QDate")), a.timeOf(ad, "QDate")
 	if last := cmp.Or(a.taken[id], previous); last != "" {
 		run, at = runs.Next(last), a.timeOf(ad, "EnteredCurrentStatus")
+	} else if runs.StatusOf(ad) == runs.Idle {
+		// A job that is released must not get the answer that it had when it was new.
+		at = max(at, ad.Time("EnteredCurrentStatus"))
 	}
 	delete(a.taken, id)
 	delete(a.doubts, id)
@@ -117,7 +120,8 @@ func (a *adapter) adopt(ctx context.Context, id eventlog.ID, ad classad.Ad) erro
 func (a *adapter) align(ctx context.Context, job *runs.Job, ad classad.Ad) error {
 	status, changed := runs.StatusOf(ad), a.timeOf(ad, "EnteredCurrentStatus")
 	job.Details = runs.DetailsOf(ad).Or(job.Details)
-	if !status.Over() && (!ad.Get(allowedAttr).True() || ad.Text(runAttr) != job.Run) {
+	job.Barred = barred(ad, job.Run)
+	if !status.Over() && !job.Barred && (!ad.Get(allowedAttr).True() || ad.Text(runAttr) != job.Run) {
 		a.allow(ctx, job.ID, job.Run)
 	}
 	var steps []runs.Step
@@ -126,6 +130,8 @@ func (a *adapter) align(ctx context.Context, job *runs.Job, ad classad.Ad) error
 		steps = job.Finish(firstKnown(ad.Time("CompletionDate"), changed), runs.Exit(ad))
 	case status == runs.Removed:
 		steps = job.Finish(changed, runs.End{Outcome: xspl.Cancelled})
+	case status == runs.Idle && job.Barred && !job.Running: // it has been released
+		steps = job.Resubmit(changed)
 	case job.Running && status != runs.Idle && status != runs.Held, !job.Running && !executing(ad):
 		delete(a.doubts, job.ID)
 	case !a.lasting(job.ID):

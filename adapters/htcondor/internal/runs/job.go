@@ -21,6 +21,8 @@ type Job struct {
 	Ended   bool
 	// Destroyed is set once we have removed the job: the eviction that follows is its end.
 	Destroyed bool
+	// Barred is set while our hold keeps the current run from starting.
+	Barred bool
 
 	started, last xspl.Time
 }
@@ -58,8 +60,11 @@ func (j *Job) Superseded(submitted xspl.Time) bool {
 	if j.Ended {
 		return j.ID.Real() && submitted > j.last
 	}
-	return j.ID.Real() && submitted > j.last.Add(time.Minute)
+	return j.ID.Real() && Later(submitted, j.last)
 }
+
+// Later reports whether a job was queued too long after an event for that to be one of its own.
+func Later(queued, event xspl.Time) bool { return queued > event.Add(time.Minute) }
 
 // Apply returns the steps that an event brings.
 func (j *Job) Apply(code eventlog.Code, at xspl.Time, ad classad.Ad) []Step {
@@ -94,11 +99,17 @@ func (j *Job) Start(at xspl.Time) []Step {
 func (j *Job) Requeue(at xspl.Time) []Step {
 	if !j.Running {
 		return nil
-	} else if j.Destroyed {
+	}
+	return j.Resubmit(at)
+}
+
+// Resubmit is [Job.Requeue] also for a run that has not started.
+func (j *Job) Resubmit(at xspl.Time) []Step {
+	if j.Destroyed {
 		return j.Finish(at, End{Outcome: xspl.Destroyed})
 	}
 	end := j.end(at, End{Outcome: xspl.Requeued})
-	j.Run = Next(j.Run)
+	j.Run, j.Barred = Next(j.Run), false
 	next := j.step(xspl.SubmitJob, at)
 	next.Previous = end.Run
 	return []Step{end, next}
