@@ -17,7 +17,7 @@ type Suite struct {
 	// Open makes the adapter from [Scheduler.Args], in the adapter's own process.
 	Open func(args []string) (adapters.Adapter, error)
 	// New makes an empty scheduler for one check. If admitOnFailure is set, so is
-	// that of the adapter's Setup. Checks run one after another.
+	// that of the adapter's Setup. Checks run one after another, unless it calls t.Parallel.
 	New func(t *testing.T, admitOnFailure bool) Scheduler
 	// Users are those who submit, by the names that the adapter reports. One is
 	// enough. The default is alice and bob.

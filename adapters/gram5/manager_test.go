@@ -16,6 +16,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/heimdall-pdp/heimdall/adapters"
 	"github.com/heimdall-pdp/heimdall/adapters/adaptertest"
@@ -72,6 +73,8 @@ type manager struct {
 	in   io.Writer
 	out  *bufio.Reader
 	jobs []*managedJob
+
+	polled time.Time
 }
 
 type managedJob struct {
@@ -159,7 +162,12 @@ func (m *manager) Submit(string) string {
 	return strconv.Itoa(len(m.jobs) - 1)
 }
 
+// pollPause spares the processor, as each poll reads all of /proc.
+const pollPause = 50 * time.Millisecond
+
 func (m *manager) Tick() {
+	time.Sleep(time.Until(m.polled.Add(pollPause)))
+	defer func() { m.polled = time.Now() }()
 	for _, j := range m.jobs {
 		if j.view.State == adaptertest.Running {
 			m.call(j, "poll", rsl{"jobid": {j.id}})
@@ -173,7 +181,8 @@ func TestConformance(t *testing.T) {
 	adaptertest.Run(t, adaptertest.Suite{
 		Open: func(args []string) (adapters.Adapter, error) { return configOf(args...).Open(slog.Default()) },
 		New: func(t *testing.T, _ bool) adaptertest.Scheduler {
-			return newManager(t, []string{"--signals=false", "--timeout=2s"})
+			t.Parallel()
+			return newManager(t, []string{"--signals=false", "--timeout=2s", "--scan-interval=50ms"})
 		},
 		Users: []string{must(lookUp(t.Context(), os.Getuid())).name},
 	})
