@@ -93,9 +93,21 @@ func (t *target) look(ctx context.Context) (*sighting, error) {
 	return s, nil
 }
 
-// destroy reports the end itself, so that the run is charged by Slurm's clock.
-func (t *target) destroy(ctx context.Context, s *sighting) error {
+// announce tells the owner, and then looks again: that takes two commands, during which the job may be requeued.
+func (t *target) announce(ctx context.Context, s *sighting) (*sighting, error) {
 	t.tell(ctx, t.action.Reason, s)
+	s, err := t.look(ctx)
+	if err == nil && (s == nil || s.phase >= completing) {
+		err = errors.New("the run has just ended")
+	}
+	return s, err
+}
+
+// destroy reports the end itself, so that the run is charged by Slurm's clock.
+func (t *target) destroy(ctx context.Context, s *sighting) (err error) {
+	if s, err = t.announce(ctx, s); err != nil {
+		return err
+	}
 	if err := t.controller.cancel(ctx, []*sighting{s}); err != nil {
 		return err
 	}
@@ -124,7 +136,9 @@ func (t *target) destroy(ctx context.Context, s *sighting) error {
 
 // hold suspends a job that runs, since Slurm's hold only keeps one from starting.
 func (t *target) hold(ctx context.Context, s *sighting) (err error) {
-	t.tell(ctx, t.action.Reason, s)
+	if s, err = t.announce(ctx, s); err != nil {
+		return err
+	}
 	if s.phase == waiting {
 		if err := t.controller.hold(ctx, s.id); err != nil {
 			return err
@@ -146,6 +160,8 @@ func (t *target) demote(ctx context.Context, s *sighting) error {
 	case s.priority == 0:
 		return nil // it is held, which is more
 	}
-	t.tell(ctx, t.action.Reason, s)
+	if _, err := t.announce(ctx, s); err != nil {
+		return err
+	}
 	return t.controller.demote(ctx, s.id)
 }

@@ -101,7 +101,9 @@ func (l endLog) parse(line string) (sighting, error) {
 		key:     key{jobID{f.number("id", 0), f.number("task", noTask)}, f.number("restarts", 0), f.number("submit", 0)},
 		request: f.request(l.names), comment: f.Get("comment"), start: f.number("start", 0), end: f.number("end", 0),
 	}
-	s.used = max(s.end-s.start, 0)
+	if s.used = max(s.end-s.start, 0); s.start != 0 {
+		s.queue, _, _ = strings.Cut(s.queue, ",") // Slurm has moved the one that it chose to the front
+	}
 	state := f.number("state", 0)
 	switch final := int(state&stateMask) - firstFinalState; {
 	case state&flagResizing != 0: // the run goes on

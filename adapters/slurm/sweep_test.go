@@ -269,6 +269,29 @@ func TestActionResults(t *testing.T) {
 	}
 }
 
+func TestARequeueWhileTheOwnerIsTold(t *testing.T) {
+	for _, kind := range []adapters.ActionKind{adapters.Destroy, adapters.Hold, adapters.Demote} {
+		t.Run(string(kind), func(t *testing.T) {
+			s := newStory(t)
+			j := s.add(1, "ann", "heimdall:a").start(s.now)
+			s.sweep("Submit_Job s:1.a", "Started s:1.a")
+			s.intercept = func(call string) *command.Output {
+				if strings.HasPrefix(call, "scontrol notify") {
+					j.requeue(s.now + 1)
+				}
+				return nil
+			}
+			action := adapters.Action{Kind: kind, Event: s.last(), Reason: "why"}
+			for _, want := range []adapters.Status{adapters.Retrying, adapters.Done} {
+				if got := s.adapter.Act(t.Context(), action); got.Status != want {
+					t.Fatalf("got %+v, want %s", got, want)
+				}
+			}
+			s.wantCalls("scontrol notify 1 heimdall: why", "scontrol update JobId=1 AdminComment=heimdall:a heimdall: why")
+		})
+	}
+}
+
 func TestActionOnTicket(t *testing.T) {
 	s := newStory(t)
 	_, token := s.ask("ann", "")

@@ -4,9 +4,7 @@ package live_test
 
 import (
 	"fmt"
-	"net/http"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strconv"
 	"strings"
@@ -91,22 +89,11 @@ func (s *gram5Site) killJobManager() {
 
 // gram5WithoutRoot has the server run under an account that may signal no job.
 func gram5WithoutRoot(t *testing.T) {
-	site, server, _ := serveGRAM5(t, `, signal-after = "0s"`)
-	// Were we to write the copy, a fork in another test could keep it open for writing.
-	rig.Check(t, exec.Command("install", "-m", "755", fmt.Sprintf("/proc/%d/exe", server.Status().PDPPid), site.path("heimdall")).Run())
-	server.Stop()
-	site.write("policies/main.xspl", hourQuota)
-	site.write("heimdall.toml", string(rig.Must(os.ReadFile(filepath.Join(server.Dir, "heimdall.toml")))(t)))
-	cmd := exec.Command(site.path("heimdall"), "serve", "--data", site.path("run/data"), "--policies", site.path("policies"),
-		"--config", site.path("heimdall.toml"), "--listen", strings.TrimPrefix(server.URL, "http://"))
-	log := rig.Must(os.Create(site.path("log/heimdall.log")))(t)
-	cmd.Env, cmd.Dir, cmd.Stderr = []string{"TMPDIR=" + site.path("run")}, site.dir, log
-	cmd.SysProcAttr = &syscall.SysProcAttr{Credential: credentialOf(t, "daemon")}
-	rig.Check(t, cmd.Start())
-	rig.Check(t, log.Close())
+	server := rig.NewServer(t, hourQuota)
+	site := newGRAM5Site(t, "nobody", "daemon")
+	server.AddTable("adapter", "gram5", site.stanza(`, signal-after = "0s"`, `nobody = "ada"`)...)
+	ada := ledger{t, serveAs(t, server, "daemon"), "ada"}
 	site.awaitAdapter()
-	ada := ledger{t, server.As(strings.TrimSpace(string(rig.Must(os.ReadFile(site.path("run/data/admin.token")))(t)))), "ada"}
-	rig.Await(t, "the server", func() bool { return ada.client.Do("/readyz", "").Code == http.StatusOK })
 
 	// Each of its two processes leaves a daemon behind, in a session of its own.
 	wait := site.follow("nobody", site.rsl(`setsid -f sh -c 'echo $$ >>pids; exec sleep 300'; echo $$ >>pids; exec sleep 300`, "(count=2)"))

@@ -8,6 +8,7 @@ import (
 	"net"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"regexp"
 	"runtime"
 	"strings"
@@ -89,4 +90,17 @@ func openDir(t *testing.T) string {
 	dir := rig.Must(os.MkdirTemp("", "live"))(t)
 	rig.Check(t, os.Chmod(dir, 0o755))
 	return dir
+}
+
+// serveAs starts a server under another account, from copies that it can read, and returns its admin.
+func serveAs(t *testing.T, server *rig.Server, account string) rig.Client {
+	t.Helper()
+	dir := openDir(t)
+	// Were we to write the copy, a fork in another test could keep it open for writing.
+	const script = `cp -r "$1"/. "$2" "$3" && chown -R "$4" "$3"`
+	rig.Check(t, exec.Command("sh", "-c", script, "sh", server.Dir, rig.Binary(t), dir, account).Run())
+	server.Dir = dir
+	server.Options = rig.Options{Binary: filepath.Join(dir, filepath.Base(rig.Binary(t))), Account: credentialOf(t, account), Env: []string{"TMPDIR=" + dir}}
+	server.Start()
+	return server.Client
 }

@@ -3,13 +3,13 @@
 package live_test
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"maps"
 	"net"
 	"os"
 	"os/exec"
-	"os/user"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -32,7 +32,6 @@ type slurmSite struct {
 const slurmConf = `ClusterName=test
 SlurmctldHost=localhost(127.0.0.1)
 CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
-SlurmUser=root
 AuthInfo=socket=DIR/munge.sock,cred_expire=5
 StateSaveLocation=DIR/state
 SlurmdSpoolDir=DIR/spool
@@ -60,7 +59,7 @@ func newSlurmSite(t *testing.T, options map[string]string, lines ...string) *slu
 	t.Helper()
 	s := &slurmSite{t: t, dir: openDir(t)}
 	s.options = map[string]string{
-		"socket": s.path("slurm.sock"), "slurm-conf": s.path("slurm.conf"), "end-log": s.path("ends.log"),
+		"socket": s.path("state/slurm.sock"), "slurm-conf": s.path("slurm.conf"), "end-log": s.path("state/ends.log"),
 		"slurm-user": "root", "interval": "200ms", "timeout": "8s",
 	}
 	maps.Copy(s.options, options)
@@ -84,6 +83,9 @@ func (s *slurmSite) start(lines ...string) {
 		rig.Check(s.t, os.Mkdir(s.path(name), 0o755))
 	}
 	rig.Check(s.t, os.Chmod(s.path("work"), 0o777|os.ModeSticky))
+	slurmUser := cmp.Or(s.options["slurm-user"], "root")
+	rig.Check(s.t, os.Chown(s.path("state"), int(credentialOf(s.t, slurmUser).Uid), -1))
+	lines = append(lines, "SlurmUser="+slurmUser)
 	port := 16815 + 2*int(slurmPorts.Add(1))
 	conf := fmt.Sprintf("SlurmctldPort=%d\nSlurmdPort=%d\n%s%s\n", port, port+1, strings.ReplaceAll(slurmConf, "DIR", s.dir), strings.Join(lines, "\n"))
 	rig.Check(s.t, os.WriteFile(s.path("slurm.conf"), []byte(conf), 0o644))
@@ -127,7 +129,7 @@ func (s *slurmSite) awaitSocket(name string) {
 // awaitAdapter waits until the adapter answers.
 func (s *slurmSite) awaitAdapter() {
 	s.t.Helper()
-	s.awaitSocket("slurm.sock")
+	s.awaitSocket("state/slurm.sock")
 }
 
 // stanza returns the lines of the server's [[adapter]], given its users as TOML.
@@ -141,11 +143,9 @@ func (s *slurmSite) stanza(users string) []string {
 
 func (s *slurmSite) command(ctx context.Context, account, program string, args ...string) *exec.Cmd {
 	s.t.Helper()
-	who := rig.Must(user.Lookup(account))(s.t)
-	uid, gid := rig.Must(strconv.ParseUint(who.Uid, 10, 32))(s.t), rig.Must(strconv.ParseUint(who.Gid, 10, 32))(s.t)
 	cmd := exec.CommandContext(ctx, program, args...)
 	cmd.Dir, cmd.Env = s.path("work"), []string{"PATH=" + os.Getenv("PATH"), "SLURM_CONF=" + s.path("slurm.conf"), "SLURM_TIME_FORMAT=%s"}
-	cmd.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: uint32(uid), Gid: uint32(gid)}}
+	cmd.SysProcAttr = &syscall.SysProcAttr{Credential: credentialOf(s.t, account)}
 	return cmd
 }
 

@@ -43,6 +43,9 @@ const slurmPolicies = `
 	policy Held extends Restrained(how: "hold");
 	policy Demoted extends Restrained(how: "demote") { REEVAL_INFRACTION: demote(); }
 
+	request Ran { partition: string }
+	policy Ran { ?There: ce.action = "Ran" :: Ends @{.queue = ce.partition}.COUNT > 0; }
+
 	request Reruns { runs: number }
 	policy Reruns {
 		?Are: ce.action = "Reruns" :: Mine @{.action = "Submit_Job" AND .previous IN Ends.job}.COUNT = ce.runs;
@@ -73,6 +76,17 @@ func serveSlurm(t *testing.T, options map[string]string, conf ...string) (*slurm
 	return site, server, ledger{t, server.Client, "ada"}
 }
 
+// serveSlurmWithoutRoot is the set-up of docs/slurm.md: slurmctld and the server share an ordinary account.
+func serveSlurmWithoutRoot(t *testing.T) (*slurmSite, ledger) {
+	t.Helper()
+	server := rig.NewServer(t, hourQuota+slurmPolicies)
+	site := newSlurmSite(t, map[string]string{"slurm-user": "daemon"}, "PrivateData=jobs")
+	server.AddTable("adapter", "slurm", site.stanza(`nobody = "ada"`)...)
+	client := serveAs(t, server, "daemon")
+	site.awaitAdapter()
+	return site, ledger{t, client, "ada"}
+}
+
 func killServer(server *rig.Server) {
 	server.SignalGroup(syscall.SIGKILL)
 	server.Wait(-1)
@@ -93,8 +107,8 @@ func awaitUse(site *slurmSite, id string) {
 }
 
 func slurmQuota(t *testing.T) {
-	site, _, ada := serveSlurm(t, nil)
-	job, bystander := site.submit("nobody", "echo up; sleep 300", "-c", "2"), site.submit("daemon", "sleep 300")
+	site, ada := serveSlurmWithoutRoot(t)
+	job, bystander := site.submit("nobody", "echo up; sleep 300", "-c", "2"), site.submit("bin", "sleep 300")
 	ada.await(tally{admitted: 1, started: 1, cpus: 2})
 	site.awaitOutput(job, "up")
 	ada.spend(3596) // the job uses up the rest itself
@@ -118,6 +132,10 @@ func slurmHook(t *testing.T) {
 	}
 	site.wantRefusal("denied", "nobody", "scontrol", "update", "JobId="+job, "AdminComment=heimdall:forged")
 	site.must("nobody", "scontrol", "update", "JobId="+job, "Comment=mine")
+	site.must("nobody", "scontrol", "update", "JobId="+job, "TimeLimit=5")
+	for _, raise := range []string{"TimeLimit=6", "TimeLimit+=1", "TimeLimit=UNLIMITED"} {
+		site.wantRefusal("permission denied", "nobody", "scontrol", "update", "JobId="+job, raise)
+	}
 	site.must("nobody", "scontrol", "release", job)
 
 	site.must("nobody", "sbatch", "--test-only", "--wrap", "true")
@@ -207,27 +225,28 @@ func slurmKilled(t *testing.T) {
 // slurmForgotten has an outage that is longer than Slurm's memory.
 func slurmForgotten(t *testing.T) {
 	site, server, ada := serveSlurm(t, nil, "MinJobAge=2")
-	job := site.submit("nobody", site.until("go")+"; exit 7", "-c", "2")
+	job := site.submit("nobody", site.until("go")+"; exit 7", "-c", "2", "-p", "short,main", "-t", "20") // too long for the first
 	ada.await(tally{admitted: 1, started: 1, cpus: 2})
 	awaitUse(site, job)
 	killServer(server)
 	site.release("go")
 	rig.Await(t, "Slurm to forget the job", func() bool { return site.must("root", "squeue", "-h", "-t", "all") == "" })
-	rig.Check(t, os.Rename(site.path("ends.log"), site.path("ends.log.1")))
+	rig.Check(t, os.Rename(site.path("state/ends.log"), site.path("state/ends.log.1")))
 	server.Start()
 	if charged := ada.await(tally{admitted: 1, started: 1, cpus: 2, failed: 1, exitCodes: 7}); charged < 2 {
 		t.Errorf("%v CPU seconds are charged", charged)
 	}
+	server.Send(`{"action":"Ran","user":"ada","partition":"main"}`, "ALLOW")
 }
 
 func slurmHoldAndDemote(t *testing.T) {
-	site, server, ada := serveSlurm(t, nil)
+	site, ada := serveSlurmWithoutRoot(t)
 	running := site.submit("nobody", "echo up; sleep 300", "-J", "hold")
 	waiting, demoted := site.submit("nobody", "true", "-J", "hold", "--hold"), site.submit("nobody", "true", "-J", "demote", "--begin=now+1hour")
 	ada.await(tally{admitted: 3, started: 1, cpus: 1})
 	site.awaitOutput(running, "up")
-	server.Send(`{"action":"Restrain","how":"hold"}`, "")
-	server.Send(`{"action":"Restrain","how":"demote"}`, "")
+	ada.client.Send(`{"action":"Restrain","how":"hold"}`, "")
+	ada.client.Send(`{"action":"Restrain","how":"demote"}`, "")
 
 	site.await(running, "State", "SUSPENDED")
 	site.awaitOutput(running, "time to hold")

@@ -27,6 +27,11 @@ local function partition_of(desc, partitions)
   end
 end
 
+-- It gives nil for no limit.
+local function minutes_of(job, partition)
+  return given(job.time_limit) or partition and (given(partition.default_time) or given(partition.max_time))
+end
+
 local function cpus_of(desc)
   local tasks = given(desc.num_tasks)
     or (given(desc.min_nodes) or 1) * (given(desc.ntasks_per_node, NO_VAL16) or 1)
@@ -46,7 +51,7 @@ local function submit(desc, partitions, uid)
     uid = desc.user_id or uid, user = desc.user_name, gid = desc.group_id,
     account = desc.account or desc.default_account, cluster = slurm.CLUSTER_NAME,
     partition = name, name = desc.name, cpus = cpus_of(desc), array = desc.array_inx,
-    minutes = given(desc.time_limit) or partition and (given(partition.default_time) or given(partition.max_time)),
+    minutes = minutes_of(desc, partition),
   })
   if not reply then
     slurm.log_info("%s", "heimdall: no answer at " .. SOCKET .. ": " .. tostring(cause))
@@ -82,10 +87,15 @@ local function forbid(job, why)
 end
 
 -- Slurm lets only root and operators change another user's job.
-local function modify(desc, job, _, uid)
+local function modify(desc, job, partitions, uid)
   if uid == 0 or uid ~= job.user_id then return slurm.SUCCESS end
   if changes_decided(desc) then
     return forbid(job, "its size, account, partition and name are fixed once it is admitted")
+  end
+  -- Slurm lets the owner of a waiting job raise its limit as far as the partition's.
+  local admitted = minutes_of(job, partitions[job.partition])
+  if admitted and desc.time_limit ~= NO_VAL and desc.time_limit > admitted then
+    return forbid(job, "its time limit may only be lowered")
   end
   -- An owner could otherwise shed a demotion by holding the job and releasing it.
   local demoted = job.priority == 1 and (job.admin_comment or ""):find("heimdall: ", 1, true)

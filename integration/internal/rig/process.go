@@ -1,6 +1,7 @@
 package rig
 
 import (
+	"cmp"
 	"errors"
 	"io"
 	"os"
@@ -48,15 +49,18 @@ type Options struct {
 	Env []string
 	// Stdout takes standard output away from [Process.Output].
 	Stdout *os.File
+	// Account is another one to run under, and Binary a copy of heimdall that it can reach.
+	Account *syscall.Credential
+	Binary  string
 }
 
 // StartWith is [Start] with options.
 func StartWith(t *testing.T, options Options, args ...string) *Process {
 	t.Helper()
-	p := &Process{t: t, cmd: exec.Command(Binary(t), args...), exited: make(chan struct{})}
+	p := &Process{t: t, cmd: exec.Command(cmp.Or(options.Binary, Binary(t)), args...), exited: make(chan struct{})}
 	p.tmp = Must(os.MkdirTemp("", "e2e"))(t) // short enough for the PDP's socket to be put there
 	p.cmd.Env = slices.Concat(os.Environ(), []string{"TMPDIR=" + p.tmp, "GORACE=atexit_sleep_ms=0"}, options.Env)
-	p.cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
+	p.cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Credential: options.Account}
 	if p.cmd.Stdout, p.cmd.Stderr = &p.output, &p.output; options.Stdout != nil {
 		p.cmd.Stdout = options.Stdout
 	}

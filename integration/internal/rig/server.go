@@ -24,6 +24,8 @@ type Server struct {
 	Client
 	// Dir holds data/, policies/ and the token files.
 	Dir string
+	// Options are for the next start.
+	Options Options
 
 	t       *testing.T
 	flags   []string
@@ -93,7 +95,7 @@ func (s *Server) Args(address string) []string {
 // Launch starts the server's process, and does not wait for it.
 func (s *Server) Launch() {
 	s.t.Helper()
-	s.Process = Start(s.t, s.Args(s.address)...)
+	s.Process = StartWith(s.t, s.Options, s.Args(s.address)...)
 }
 
 // Start returns once the server is ready, on the port that it had before.
