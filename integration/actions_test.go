@@ -2,6 +2,7 @@ package integration_test
 
 import (
 	"fmt"
+	"io"
 	"net/http"
 	"net/http/httptest"
 	"sync/atomic"
@@ -49,6 +50,41 @@ func TestACallbackOutlastsARestart(t *testing.T) {
 	if a, b := second.at.Sub(first.at), third.at.Sub(second.at); a < 750*time.Millisecond || b < 1500*time.Millisecond {
 		t.Errorf("the pauses were %s and %s", a, b)
 	}
+}
+
+func TestAHungContainerOrCallbackHoldsUpNoOtherAction(t *testing.T) {
+	// Each takes every place that its destination has, and has more in line.
+	const lane, stuck = 8, 12
+	var hanging, gaveUp atomic.Int32
+	hang := func() string {
+		server := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+			_, _ = io.Copy(io.Discard, r.Body) // or it would not see its caller leave
+			hanging.Add(1)
+			<-r.Context().Done()
+			gaveUp.Add(1)
+		}))
+		t.Cleanup(server.Close)
+		return server.URL
+	}
+	sound := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}))
+	defer sound.Close()
+	s := rig.NewServer(t, watch(notStarted, "0.1 SECOND", fmt.Sprintf(`["%s/", destroy(), "%s/"]`, hang(), sound.URL)), patient)
+	token := s.AddCaller("container", "hung", fmt.Sprintf("url = %q", hang()))
+	gram := s.StartWithContainer(mockgram.Config{})
+	for n := range stuck {
+		job := fmt.Sprint("j", n)
+		s.As(token).Send(fmt.Sprintf(`{"action":"Submit_Job","user":%q,"job":%[1]q,"localId":%[1]q}`, job), "ALLOW")
+		s.As(token).Send(fact("Job_Started", job), "NOT_APPLY")
+	}
+	rig.Await(t, "both to hang", func() bool { return hanging.Load() >= 2*lane })
+
+	id := rig.Must(gram.User(alice).Submit(t.Context(), longJob))(t)
+	s.Expect("kind=destroy status=done job=gram/" + id)
+	rig.Await(t, "the sound callbacks", func() bool { return s.Status().PendingActions == 2*stuck+1 })
+	if n := gaveUp.Load(); n > 0 {
+		t.Errorf("the others got their turn only after %d attempts had timed out", n)
+	}
+	s.Stop()
 }
 
 func TestDestroyGoesOnlyToAConfiguredContainer(t *testing.T) {

@@ -65,7 +65,7 @@ func TestAKilledPDPIsReplaced(t *testing.T) {
 	s.WantNoTrace()
 }
 
-func TestAHungPDPRefuses(t *testing.T) {
+func TestAHungPDPRefusesUntilItIsReplaced(t *testing.T) {
 	s := rig.NewServer(t, capOf(1), "--decision-timeout=1s")
 	lenient := s.AddCaller("token", "portal", `role = "bridge"`, `on_failure = "admit"`)
 	s.Start()
@@ -73,8 +73,13 @@ func TestAHungPDPRefuses(t *testing.T) {
 	rig.Await(t, "the PDP to stand still", func() bool { return s.Do("/v1/check", submit("j1")).Code == 503 })
 	s.Do("/v1/events", submit("j1")).Want(503, "timed out after 1s")
 	s.As(lenient).Do("/v1/events", submit("j2")).Want(200, `"decision":"INDETERMINATE","permitted":true`)
-	rig.Check(t, syscall.Kill(pid, syscall.SIGKILL))
+	s.Expect(fmt.Sprintf(`(?s)the PDP hangs.* pid=%d .*the PDP is running again`, pid))
 	s.WantCounts(rig.Counts{})
+
+	// Nor does one that hangs keep the server from stopping.
+	s.SignalPDP(syscall.SIGSTOP)
+	s.Stop()
+	s.WantNoTrace()
 }
 
 func TestAKilledServerFreesTheStore(t *testing.T) {
@@ -154,6 +159,41 @@ func TestStoppingFinishesTheRequestsUnderWay(t *testing.T) {
 
 	s.Start()
 	s.WantCounts(rig.Counts{Events: 1, OpenJobs: 1, Instances: 1})
+}
+
+func TestStoppingUnderLoadLeavesNothingToReplay(t *testing.T) {
+	s := rig.Serve(t, capOf(1_000_000), patient)
+	client := s.Client
+	var answered atomic.Int64
+	var senders sync.WaitGroup
+	for i := range 16 {
+		senders.Go(func() {
+			for n := 0; ; n++ {
+				reply := client.Do("/v1/events", submit(fmt.Sprintf("%d.%d", i, n)))
+				if reply.Code == 0 {
+					return // not accepted, as the count below shows
+				} else if reply.Code != 200 {
+					t.Errorf("got %s", reply)
+					return
+				}
+				answered.Add(1)
+			}
+		})
+	}
+	rig.Await(t, "some answers", func() bool { return answered.Load() >= 100 })
+	s.Stop()
+	senders.Wait()
+
+	const replayed = "replayed the journal"
+	s.Start()
+	s.WantCounts(rig.Counts{Events: int(answered.Load()), OpenJobs: int(answered.Load())})
+	s.Send(submit("last"), "ALLOW")
+	s.SignalGroup(syscall.SIGKILL)
+	if s.Wait(-1); strings.Contains(s.Output(), replayed) {
+		t.Error("the start after SIGTERM read the journal")
+	}
+	s.Start()
+	s.Expect(replayed + `.* records=1\n`)
 }
 
 func TestAJobThatEndedInAnOutageIsLeftAlone(t *testing.T) {

@@ -22,13 +22,13 @@ import (
 var kills = flag.Int("kills", 5, "how many times TestThePromisesSurviveKills kills")
 
 func TestThePromisesSurviveKills(t *testing.T) {
-	s := rig.NewServer(t, promises.Policy, patient, "--log-level=warn")
+	s := rig.NewServer(t, promises.Policy, patient, "--log-level=warn", "--brake=off")
 	admin := new(promises.API)
-	container := &promises.Container{API: new(promises.API)}
+	container := &promises.Container{API: new(promises.API), Admin: admin}
 	front := httptest.NewServer(container)
 	defer front.Close()
 	container.API.Token = s.AddCaller("container", "gram", fmt.Sprintf("url = %q", front.URL))
-	toy := &promises.Spool{Adapter: "toy", Dir: filepath.Join(s.Dir, "spool"), API: admin}
+	toy := &promises.Spool{Adapter: "toy", Dir: filepath.Join(s.Dir, "spool"), Admin: admin}
 	rig.Check(t, toy.Make())
 	program := filepath.Join(s.Dir, "spool-adapter")
 	inExample(t, "build", "-o", program, ".")

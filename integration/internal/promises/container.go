@@ -17,6 +17,8 @@ import (
 type Container struct {
 	// API has the token of a [[container]] whose url leads to the handler.
 	API *API
+	// Admin tells when a destroyed job has concluded.
+	Admin *API
 
 	destroyed sync.Map
 }
@@ -53,7 +55,7 @@ func (c *Container) Start(ctx context.Context, job int) error {
 // Finish implements [Scheduler]. It keeps quiet about a job that it was told to destroy.
 func (c *Container) Finish(ctx context.Context, job int) error {
 	if c.Destroyed(job) {
-		return c.API.awaitJob(ctx, c.Name(job), concluded)
+		return c.Admin.awaitJob(ctx, c.Name(job), concluded)
 	}
 	_, err := c.API.Send(ctx, fmt.Sprintf(`{"id":"end %d","action":"Job_Concluded","job":%q}`, job, c.Name(job)))
 	return err

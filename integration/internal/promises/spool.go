@@ -15,8 +15,8 @@ import (
 type Spool struct {
 	// Adapter is the name of the [[adapter]] that follows Dir.
 	Adapter, Dir string
-	// API tells when the adapter has got through with an event.
-	API *API
+	// Admin tells when the adapter has got through with an event.
+	Admin *API
 }
 
 // Make makes the folder, with no jobs.
@@ -67,7 +67,7 @@ func (s *Spool) Start(ctx context.Context, job int) error {
 	if err := s.log(job, "", "started"); err != nil {
 		return err
 	}
-	return s.API.awaitJob(ctx, s.Name(job), func(j *admin.Job) bool { return j != nil && !j.Started.IsZero() })
+	return s.Admin.awaitJob(ctx, s.Name(job), func(j *admin.Job) bool { return j != nil && !j.Started.IsZero() })
 }
 
 // Finish implements [Scheduler].
@@ -75,7 +75,7 @@ func (s *Spool) Finish(ctx context.Context, job int) error {
 	if err := errors.Join(s.log(job, "", "ended"), os.Remove(s.path("queue/%d.0", job))); err != nil {
 		return err
 	}
-	return s.API.awaitJob(ctx, s.Name(job), concluded)
+	return s.Admin.awaitJob(ctx, s.Name(job), concluded)
 }
 
 // Destroyed implements [Scheduler].
