@@ -4,7 +4,6 @@ package live_test
 
 import (
 	"os"
-	"os/exec"
 	"strings"
 	"syscall"
 
@@ -18,15 +17,11 @@ func wantSchedulersServed(r throwAwayRoot) {
 	r.dropIn("gram5", "CapabilityBoundingSet=CAP_KILL", "AmbientCapabilities=CAP_KILL")
 
 	const slurmSocket, gram5Socket = "/run/heimdall/slurm.sock", "/run/heimdall/gram5.sock"
-	state := openDir(t)
-	wantOutput(t, exec.Command("chown", "slurm", state), "")
-	cluster := newSlurmSite(t, map[string]string{"slurm-user": "slurm", "socket": r.path(slurmSocket), "end-log": state + "/ends.log"},
-		"SlurmUser=slurm", "StateSaveLocation="+state)
+	cluster := newSlurmSite(t, map[string]string{"slurm-user": "slurm", "socket": r.path(slurmSocket)})
 	grid := newGRAM5Site(t, "nobody")
-	rig.Check(t, os.Symlink(r.path(slurmSocket), cluster.path("slurm.sock")))
+	rig.Check(t, os.Symlink(r.path(slurmSocket), cluster.path("state/slurm.sock")))
 	rig.Check(t, os.Symlink(r.path(gram5Socket), grid.socket))
 	r.lend(cluster.dir)
-	r.lend(state)
 
 	// Inside the root, the sockets have their usual paths.
 	config := r.read(packagedConfig)

@@ -48,11 +48,14 @@ func TestPackage(t *testing.T) {
 		client.Do("/v1/events", `{"action":"Submit_Job","user":"ana"}`).Want(http.StatusOK, `"decision":"`+want+`"`)
 	}
 	submit("NOT_APPLY")
+	pid := r.servicePid()
 	r.run(`heimdall patterns new OpenJobs limit=1 -o /etc/heimdall/policies/one.xspl; systemctl reload heimdall`, "")
 	rig.Await(t, "the policy", func() bool { return strings.Contains(client.Do("/v1/status", "").Body, "OpenJobs") })
 	r.run(`heimdall usage --data /var/lib/heimdall ana`, `Usage of ana`)
-	r.write("/etc/heimdall/policies/once.xspl", `policy Once { ?First: ce.action = "Submit_Job" :: PastEvents.COUNT < 1; }`)
 	submit("DENY")
+	if r.servicePid() != pid {
+		t.Error("the reload ended the server")
+	}
 
 	// An upgrade keeps the changed configuration, and restarts the server with it.
 	r.run(`sed -i 's/^#listen = .*/listen = "127.0.0.1:8443"/' `+packagedConfig, "")
@@ -62,8 +65,8 @@ func TestPackage(t *testing.T) {
 
 	r.run(dpkg+`--remove heimdall; test ! -e /usr/bin/heimdall; test -e `+packagedConfig, "")
 	r.wantService("inactive")
-	r.run(`rm /etc/heimdall/policies/one.xspl; `+dpkg+`--purge heimdall`, "")
-	r.run(`find /etc/heimdall -type f`, `^/etc/heimdall/policies/once.xspl\n$`)
+	r.run(dpkg+`--purge heimdall`, "")
+	r.run(`find /etc/heimdall -type f`, `^/etc/heimdall/policies/one.xspl\n$`)
 
 	install()
 	r.run(`systemctl start heimdall`, "")
