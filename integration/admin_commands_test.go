@@ -52,6 +52,9 @@ func TestPolicyCommands(t *testing.T) {
 	s.run("policy deploy ~/small.xspl --shadow -m trial", 0, `^small.xspl, version 2 by admin: Small \(shadow\)\n$`)
 	s.run("policy deploy ~/small.xspl", 0, "^Nothing changed")
 	s.run("policy enforce Small", 0, `version 3 by admin: Small \(enforce\)`)
+	for _, command := range []string{"get", "versions", "shadow", "rollback"} {
+		s.run("policy "+command+" Smal", 4, `no policy or file "Smal" \(did you mean Small\?\)`)
+	}
 	s.run("policy diff Small", 0, "^Small: shadow -> enforce\n$")
 
 	// Two editors have seen version 3.
@@ -127,7 +130,8 @@ func TestTheFolderAndTheAPIAcrossReloadsAndRestarts(t *testing.T) {
 
 func TestAccountingCommands(t *testing.T) {
 	s := shell{rig.Serve(t, smallerThan(4)+watch(notStarted, "0.1 SECOND", failingOnce(t))), t}
-	s.run("log", 0, "^No decision matches")
+	s.run("log --policy Small", 0, "^No decision matches.\n$")
+	s.run("log --policy small", 0, `no policy "small" is deployed now \(did you mean Small\?\)`)
 	s.Send(sized("alice", "j1", 1), "ALLOW")
 	follower := s.start("log", "--follow", "--limit=1")
 	follower.Expect(`^ID .*\n.* j1 `)
@@ -152,4 +156,8 @@ func TestAccountingCommands(t *testing.T) {
 	describe(t, s.Client).await("GET /v1/actions?status=done", fmt.Sprintf(`"id":%s,`, id))
 	s.run("actions --id "+id, 0, `ATTEMPT \(UTC\).*\n.* failed .*\n.* pending .*\n.* done `)
 	s.run("actions retry "+id, 3, "done")
+
+	ticket := decode[struct{ Job string }](t, s.Do("/v1/events", `{"action":"Submit_Job","user":"cy","cpus":1}`).Want(200, "ALLOW").Body).Job
+	s.Do("/v1/events?ticket="+ticket, sized("cy", "j4", 2)).Want(200, "ALLOW")
+	s.run("log --user cy", 0, `^ID.*\n.* decided again\n.*Watch@1\n$`)
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/replay"
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pdp/admin"
+	"github.com/heimdall-pdp/heimdall/xspl/typed"
 )
 
 // list is one of accounting's routes.
@@ -69,10 +70,28 @@ func (l list[Page, Entry]) print(ctx context.Context, r *remote) error {
 		return err
 	}
 	entries, next := l.open(page)
+	if len(entries) == 0 {
+		doubtPolicy(ctx, r, query.Get("policy"))
+	}
 	if err = show(r, page, func(Page) string { return l.show(entries) }); err == nil && next != "" && !r.json {
 		r.PrintErrf("There may be more: go on with --cursor %s, or export all with --format.\n", replay.Shown(next))
 	}
 	return err
+}
+
+// doubtPolicy keeps a misspelt name from passing for the answer no.
+func doubtPolicy(ctx context.Context, r *remote, name string) {
+	if name == "" {
+		return
+	}
+	catalog, err := client.Get[admin.Catalog](ctx, r.server, "/v1/policies", nil)
+	var known []string
+	for _, p := range catalog.Policies {
+		known = append(known, p.Name)
+	}
+	if err == nil && !slices.Contains(known, name) {
+		r.PrintErrf("heimdall: warning: no policy %q is deployed now%s\n", name, typed.Suggestion(name, known))
+	}
 }
 
 const followPeriod = time.Second

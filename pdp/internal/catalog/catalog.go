@@ -15,6 +15,7 @@ import (
 	"github.com/heimdall-pdp/heimdall/pdp/admin"
 	"github.com/heimdall-pdp/heimdall/xspl"
 	"github.com/heimdall-pdp/heimdall/xspl/policy"
+	"github.com/heimdall-pdp/heimdall/xspl/typed"
 )
 
 // Catalog is a version of the repository, which nothing changes once it is deployed.
@@ -87,6 +88,15 @@ func (c *Catalog) Find(name string) *File {
 		}
 	}
 	return last
+}
+
+// Missing returns the error for a name that [Catalog.Find] does not know.
+func (c *Catalog) Missing(name string) error {
+	var known []string
+	for _, f := range c.Files {
+		known = append(append(known, f.Name), f.Policies...)
+	}
+	return pdp.Errorf(pdp.ErrNotFound, "there is no policy or file %q%s", name, typed.Suggestion(name, known))
 }
 
 func (c *Catalog) search(name string) (int, bool) {

@@ -82,8 +82,10 @@ func (c *Catalog) Target(change admin.Change) (string, error) {
 		return "", pdp.Errorf(pdp.ErrInvalid, "the mode must be enforce, shadow or disabled, not %q", change.Mode)
 	case put && change.Base == 0 && (f == nil || f.Name != name || !f.Text.There):
 		return name, nil
-	case f == nil || put && f.Name != name:
-		return "", pdp.Errorf(pdp.ErrNotFound, "there is no policy or file %q", name)
+	case f == nil:
+		return "", c.Missing(name)
+	case put && f.Name != name:
+		return "", pdp.Errorf(pdp.ErrNotFound, "there is no file %q; that policy's is %s", name, f.Name)
 	case change.Operation == admin.SetMode && (f.Name == name || !f.Text.There):
 		return "", pdp.Errorf(pdp.ErrNotFound, "there is no policy %q", name)
 	case put && change.Base == 0:

@@ -43,6 +43,9 @@ func (e *Engine) get(_ context.Context, q admin.FileQuery) (admin.File, error) {
 		return admin.File{}, err
 	}
 	f := c.Find(q.Name)
+	if f == nil && q.Version == 0 {
+		return admin.File{}, c.Missing(q.Name)
+	}
 	if q.Version != 0 && q.Version != c.Version {
 		if c, err = e.catalogAt(q.Version, c); err != nil {
 			return admin.File{}, err
@@ -141,7 +144,7 @@ func (e *Engine) versions(ctx context.Context, q admin.VersionQuery) (page admin
 	if q.File != "" {
 		f := present.Find(q.File)
 		if f == nil {
-			return page, pdp.Errorf(pdp.ErrNotFound, "there is no policy or file %q", q.File)
+			return page, present.Missing(q.File)
 		}
 		q.File = f.Name
 	}

@@ -66,7 +66,7 @@ func Run(ctx context.Context, h History, old, draft *policy.Program, settings pd
 	partial := errors.Is(err, context.DeadlineExceeded)
 	switch {
 	case partial && r.reached == xspl.Untimed:
-		return admin.Preview{}, pdp.Errorf(pdp.ErrUnavailable, "the history is too long to preview in time; use heimdall replay on an export")
+		return admin.Preview{}, pdp.Errorf(pdp.ErrUnavailable, "the history is too long to preview in time; use heimdall replay on the scheduler's log")
 	case err != nil && !partial:
 		return admin.Preview{}, err
 	}

@@ -19,7 +19,7 @@ var (
 		return []string{
 			number(d.ID), moment(d.Time), decision, d.User, d.Action, d.Job,
 			join(d.Policies, ",", func(v admin.Verdict) string { return versioned(v.Name, v.Version) }),
-			notes(why(d.Reasons), when(len(d.Shadow) > 0, "in shadow: "+why(d.Shadow))),
+			notes(when(d.Again, "decided again"), why(d.Reasons), when(len(d.Shadow) > 0, "in shadow: "+why(d.Shadow))),
 		}
 	}}
 	Infractions = Table[admin.Infraction]{"No infraction matches.", "ID|TIME (UTC)|POLICY|USER|JOB|ACTIONS|WHY", func(i admin.Infraction) []string {
