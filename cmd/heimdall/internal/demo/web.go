@@ -15,8 +15,8 @@ import (
 )
 
 var webPolicies = map[string]string{
-	"quota.xspl": `// Five minutes of core time for each user in any ten minutes.
-policy Quota extends CPUQuota(limit: 5 MINUTES, window: 10 MINUTES, enforce: "destroy", period: 2 SECONDS);
+	"quota.xspl": `// Ten minutes of core time for each user in any five minutes.
+policy Quota extends CPUQuota(limit: 10 MINUTES, window: 5 MINUTES, enforce: "destroy", period: 2 SECONDS);
 `,
 	"open-jobs.xspl": `policy FewAtOnce extends OpenJobs(limit: 4);
 `,
@@ -39,13 +39,14 @@ type habit struct {
 	failing float64
 }
 
+// The first three run into the quota again and again. The others keep jobs open meanwhile.
 var habits = []habit{
 	{"climate", 8 * time.Second, 40 * time.Second, 8, 0},
 	{"genomics", 2 * time.Second, 10 * time.Second, 1, 0.05},
 	{"lattice", 20 * time.Second, 25 * time.Second, 2, 0},
-	{"imaging", 5 * time.Second, 2 * time.Second, 1, 0.02},
+	{"imaging", 5 * time.Second, 6 * time.Second, 1, 0.02},
 	{"students", 4 * time.Second, 3 * time.Second, 1, 0.4},
-	{"survey", 12 * time.Second, 4 * time.Second, 1, 0},
+	{"survey", 25 * time.Second, 40 * time.Second, 1, 0},
 }
 
 // Web keeps a site busy until ctx ends, and prints a link that signs in to it.
