@@ -22,7 +22,7 @@ import (
 var kills = flag.Int("kills", 5, "how many times TestThePromisesSurviveKills kills")
 
 func TestThePromisesSurviveKills(t *testing.T) {
-	s := rig.NewServer(t, promises.Policy, patient, "--log-level=warn", "--brake=off")
+	s := rig.NewServer(t, promises.Policy, patient, "--log-level=error", "--brake=off")
 	admin := new(promises.API)
 	container := &promises.Container{API: new(promises.API), Admin: admin}
 	front := httptest.NewServer(container)

@@ -90,6 +90,11 @@ func openBadger(ctx context.Context, dir string, log *slog.Logger) (*badger.DB, 
 		WithValueThreshold(4 << 10) // larger values do not count against the cap on a transaction
 	for deadline := time.Now().Add(lockWait); ; {
 		db, err := badger.OpenManaged(options)
+		// A kill as Badger makes or deletes a log leaves that empty. Badger then
+		// sets the file up, and fails all the same, once for each.
+		if err != nil && strings.Contains(err.Error(), "Create a new file") && ctx.Err() == nil {
+			continue
+		}
 		// Badger has no error value for this.
 		if err == nil || !strings.Contains(err.Error(), "Cannot acquire directory lock") {
 			return db, err
