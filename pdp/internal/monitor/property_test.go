@@ -18,8 +18,8 @@ import (
 )
 
 var (
-	firstSeed = flag.Uint64("seed", 0, "the first seed of the property test")
-	seeds     = flag.Uint64("seeds", 400, "how many seeds the property test runs")
+	firstSeed = flag.Uint64("seed", 0, "the first seed of the property test and the simulation")
+	seeds     = flag.Uint64("seeds", 400, "how many seeds they run")
 )
 
 // trial holds a monitor against the plain evaluator, which reads the same records.
