@@ -8,6 +8,7 @@ import (
 	"flag"
 	"log"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 
@@ -25,26 +26,37 @@ func TestMain(m *testing.M) {
 // unfrozen marks a record that has yet to be made. Without it, a missing file fails.
 const unfrozen = "record/unfrozen"
 
+// parts are the record's files. Each has a line that is known to belong there,
+// so that a reader which has gone blind cannot write a short record.
+func parts(m module) map[string]part {
+	return map[string]part{
+		"go":       {m.exported, "xspl: func ParseEvent([]byte) (xspl.Event, error)"},
+		"routes":   {func(t *testing.T) []string { return m.routes(t, "pep/internal/bridge") }, "POST /v1/events"},
+		"protobuf": {protobuf, "heimdall.adapter.v1.Action.kind = 1, string"},
+		"commands": {commands, "heimdall adapter config slurm --socket VALUE"},
+		"config":   {configuration, "[[adapter]] kind takes text"},
+		"patterns": {shippedPatterns, "CPUQuota needs (limit)"},
+	}
+}
+
+type part struct {
+	derive func(*testing.T) []string
+	known  string
+}
+
 func TestRecord(t *testing.T) {
 	if *rewrite == "reset" {
 		rig.Check(t, os.RemoveAll(unfrozen))
-	} else if _, err := os.Stat(unfrozen); err == nil {
-		t.Skip("nothing is recorded until make api-reset")
 	}
-	module := load(t, "../..")
-	for name, derive := range map[string]func(*testing.T) []string{
-		"go":       module.exported,
-		"routes":   func(t *testing.T) []string { return module.routes(t, "pep/internal/bridge") },
-		"protobuf": protobuf,
-		"commands": commands,
-		"config":   configurationKeys,
-		"patterns": shippedPatterns,
-	} {
+	for name, p := range parts(load(t, "../..")) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			r, current := record("record/"+name+".txt"), derive(t)
-			if len(current) == 0 {
-				t.Fatal("found nothing to record")
+			r, current := record("record/"+name+".txt"), p.derive(t)
+			if !slices.Contains(current, p.known) {
+				t.Fatalf("found %d lines, but not %q", len(current), p.known)
+			}
+			if _, err := os.Stat(unfrozen); err == nil {
+				t.Skip("nothing is recorded until make api-reset")
 			}
 			switch *rewrite {
 			case "add":

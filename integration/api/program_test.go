@@ -1,12 +1,8 @@
 package api_test
 
 import (
-	"fmt"
-	"os"
-	"path/filepath"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 	"testing"
 
@@ -14,9 +10,8 @@ import (
 )
 
 var (
-	helpSection = regexp.MustCompile(`(?m)^([A-Z][\w ]*):\n((?:  .*\n)+)`)
+	helpSection = regexp.MustCompile(`(?m)^(\S.*):\n((?:  .*\n)+)`)
 	helpFlag    = regexp.MustCompile(`(?m)^  (?:(-\w), |    )(--[\w-]+)( \S)?`)
-	knownKeys   = regexp.MustCompile(`(?m):(\d+): unknown key "\?"; the keys here are (.*)$`)
 )
 
 func output(t *testing.T, code int, args ...string) string {
@@ -33,12 +28,13 @@ func commands(t *testing.T) []string { return command(t, nil) }
 func command(t *testing.T, words []string) []string {
 	name := strings.Join(append([]string{"heimdall"}, words...), " ")
 	lines := []string{name}
-	for _, section := range helpSection.FindAllStringSubmatch(output(t, 0, append(slices.Clone(words), "--help")...), -1) {
+	_, help, found := strings.Cut(output(t, 0, append(slices.Clone(words), "--help")...), "Usage:\n")
+	if !found {
+		t.Fatalf("%s --help shows no usage", name)
+	}
+	for _, section := range helpSection.FindAllStringSubmatch(help, -1) {
 		switch title, body := section[1], section[2]; {
-		case strings.HasSuffix(title, "Commands"):
-			for line := range strings.Lines(body) {
-				lines = append(lines, command(t, append(slices.Clone(words), strings.Fields(line)[0]))...)
-			}
+		case title == "Examples":
 		case title == "Aliases":
 			for _, alias := range strings.Split(strings.TrimSpace(body), ", ")[1:] {
 				lines = append(lines, name+" is also "+alias)
@@ -48,6 +44,10 @@ func command(t *testing.T, words []string) []string {
 				if flag[2] != "--help" {
 					lines = append(lines, spellings(name, flag[1], flag[2], flag[3] != "")...)
 				}
+			}
+		default: // a group of commands, under any title
+			for line := range strings.Lines(body) {
+				lines = append(lines, command(t, append(slices.Clone(words), strings.Fields(line)[0]))...)
 			}
 		}
 	}
@@ -61,33 +61,6 @@ func spellings(command, short, long string, takesValue bool) []string {
 	}
 	if short != "" {
 		lines = append(lines, command+" "+long+" is also "+short)
-	}
-	return lines
-}
-
-// configurationKeys gives each table an unknown key, as the error lists those that it knows.
-func configurationKeys(t *testing.T) []string {
-	top := keysUnder(t, "")
-	lines := slices.Clone(top)
-	for _, form := range []string{"[%s]", "[[%s]]"} {
-		var headers []string
-		for _, key := range top {
-			headers = append(headers, fmt.Sprintf(form, key))
-		}
-		lines = append(lines, keysUnder(t, headers...)...)
-	}
-	return lines
-}
-
-func keysUnder(t *testing.T, headers ...string) (lines []string) {
-	const unknown = "\n\"?\" = 0\n"
-	file := filepath.Join(t.TempDir(), "heimdall.toml")
-	rig.Check(t, os.WriteFile(file, []byte(strings.Join(headers, unknown)+unknown), 0o600))
-	for _, fault := range knownKeys.FindAllStringSubmatch(output(t, 1, "serve", "--config", file), -1) {
-		header := headers[(rig.Must(strconv.Atoi(fault[1]))(t)-1)/2]
-		for key := range strings.SplitSeq(fault[2], ", ") {
-			lines = append(lines, strings.TrimSpace(header+" "+key))
-		}
 	}
 	return lines
 }
