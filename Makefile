@@ -11,7 +11,7 @@ BENCH := integration/bench
 # So is the example adapter, as an outsider's would be.
 EXAMPLE := adapters/example
 
-.PHONY: build test test-live test-bench bench bench-slurm lint generate dist api api-reset
+.PHONY: build fuzz test test-live test-bench soak bench bench-slurm lint generate dist api api-reset
 
 build:
 	CGO_ENABLED=0 go build -o heimdall ./cmd/heimdall
@@ -38,6 +38,15 @@ test-live:
 	.ci/install-live
 	.ci/test-live $(ARGS)
 
+# The long runs of docs/reliability.md, one after the other. Needs Linux.
+SEEDS := 2000
+KILLS := 200
+STEADY := 10m
+soak:
+	go test -count=1 -v -timeout 0 ./pdp/internal/monitor -run '^TestThePromisesHold' -seeds $(SEEDS)
+	go test -count=1 -v -timeout 0 ./integration -run '^TestThePromisesSurviveKills$$' -kills $(KILLS)
+	go test -count=1 -v -timeout 0 ./integration -run '^TestMemoryAndDiskStayLevel$$' -steady $(STEADY)
+
 # SQLite, one of the peers, needs a C compiler.
 test-bench:
 	go -C $(BENCH) test ./...
@@ -51,6 +60,11 @@ bench:
 bench-slurm:
 	.ci/install-live
 	go test -tags live,bench -count=1 -v -run '^TestSbatchCost$$' ./integration/live
+
+# Each fuzz target in turn. What it finds goes into testdata/fuzz, and is a test from then on.
+FUZZTIME := 20s
+fuzz:
+	.ci/fuzz $(FUZZTIME) $(ARGS)
 
 lint: $(LINT)
 	go vet -tags live,bench ./...

@@ -110,6 +110,7 @@ type Status struct {
 	Policies      []string
 	Awaiting      []string
 	PDPPid        int
+	StoreBytes    int64
 	PoliciesError string
 }
 
