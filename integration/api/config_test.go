@@ -23,23 +23,33 @@ var (
 
 // configuration learns the keys, and the kinds of value that they take, from what serve says of wrong files.
 func configuration(t *testing.T) []string {
-	top := keysUnder(t, "")
+	top := keysUnder(t, "")[""]
 	lines := kindsUnder(t, "", top)
-	for _, key := range top {
-		for _, header := range []string{"[" + key + "]", "[[" + key + "]]"} {
-			if keys := keysUnder(t, header); len(keys) > 0 {
-				lines = append(lines, kindsUnder(t, header, keys)...)
-			}
+	for _, form := range []string{"[%s]", "[[%s]]"} {
+		var headers []string
+		for _, key := range top {
+			headers = append(headers, fmt.Sprintf(form, key))
+		}
+		for header, keys := range keysUnder(t, headers...) {
+			lines = append(lines, kindsUnder(t, header, keys)...)
 		}
 	}
 	return lines
 }
 
-func keysUnder(t *testing.T, header string) []string {
-	if known := knownKeys.FindStringSubmatch(faults(t, header, unknownKey)[1]); known != nil {
-		return strings.Split(known[1], ", ")
+// keysUnder leaves out the headers that name no table.
+func keysUnder(t *testing.T, headers ...string) map[string][]string {
+	var file []string
+	for _, header := range headers {
+		file = append(file, header, unknownKey)
 	}
-	return nil
+	keys := map[string][]string{}
+	for i, fault := range faults(t, file...) {
+		if known := knownKeys.FindStringSubmatch(fault); known != nil {
+			keys[file[i-1]] = strings.Split(known[1], ", ")
+		}
+	}
+	return keys
 }
 
 // kindsUnder counts a kind as taken unless it is refused just as a date is, which no key takes.

@@ -1,6 +1,8 @@
 package api_test
 
 import (
+	"context"
+	"os/exec"
 	"regexp"
 	"slices"
 	"strings"
@@ -14,11 +16,19 @@ var (
 	helpFlag    = regexp.MustCompile(`(?m)^  (?:(-\w), |    )(--[\w-]+)( \S)?`)
 )
 
+// output runs heimdall. Through the rig, a failure would be buried under all that it had printed.
 func output(t *testing.T, code int, args ...string) string {
 	t.Helper()
-	p := rig.Start(t, args...)
-	p.Wait(code)
-	return p.Output()
+	binary := rig.Binary(t)
+	ctx, cancel := context.WithTimeout(t.Context(), rig.Patience)
+	defer cancel()
+	cmd := exec.CommandContext(ctx, binary, args...)
+	cmd.Env = []string{"GORACE=atexit_sleep_ms=0"}
+	text, err := cmd.CombinedOutput()
+	if cmd.ProcessState.ExitCode() != code {
+		t.Fatalf("%s: %v, want exit code %d\n%s", cmd, err, code, text)
+	}
+	return string(text)
 }
 
 // commands reads --help, so hidden commands and flags are no promise. The
