@@ -123,7 +123,7 @@ func (c Client) job(resourceID string) (wsdl.ManagedJobClient, error) {
 
 func (c Client) resource(path, resourceID string) (soap.Client, soap.EndpointReference, error) {
 	base, err := baseURL("the container's", c.URL)
-	client := soap.Client{HTTP: c.HTTP, Header: http.Header{SubjectHeader: {url.PathEscape(c.User)}}}
+	client := soap.Client{HTTP: c.HTTP, Header: http.Header{subjectHeader: {url.PathEscape(c.User)}}}
 	if c.Credential != nil {
 		client.Signer = &soap.Signer{Chain: c.Credential.Chain, Key: c.Credential.Key}
 	}

@@ -3,8 +3,8 @@
 // /bin/sleep argument says, /bin/false fails, and any other is done at once.
 //
 // With [Security] it demands signatures, and keeps each job to its owner.
-// Without, callers name themselves in [SubjectHeader], and anyone may destroy a
-// job if the callout permits it.
+// Without, callers name themselves in the header Mock-Subject, and anyone may
+// destroy a job if the callout permits it.
 package mockgram
 
 import (
@@ -21,9 +21,9 @@ import (
 	"github.com/heimdall-pdp/heimdall/wsdl"
 )
 
-// SubjectHeader is the HTTP header in which a caller gives its DN,
+// subjectHeader is the HTTP header in which a caller gives its DN,
 // percent-encoded where need be. Without it the caller is anonymous.
-const SubjectHeader = "Mock-Subject"
+const subjectHeader = "Mock-Subject"
 
 const callTimeout = 30 * time.Second
 

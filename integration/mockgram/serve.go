@@ -162,8 +162,8 @@ func (r *call) read(request *http.Request) (err error) {
 	if err != nil {
 		return err
 	}
-	if r.caller, err = url.PathUnescape(request.Header.Get(SubjectHeader)); err != nil {
-		return &soap.Fault{Code: soap.CodeClient, Reason: fmt.Sprintf("the header %s: %v", SubjectHeader, err)}
+	if r.caller, err = url.PathUnescape(request.Header.Get(subjectHeader)); err != nil {
+		return &soap.Fault{Code: soap.CodeClient, Reason: fmt.Sprintf("the header %s: %v", subjectHeader, err)}
 	}
 	if r.caller == "" {
 		r.caller = anonymous
