@@ -48,6 +48,8 @@ func TestTheBrakeSparesJobsUntilItIsReleased(t *testing.T) {
 	s.Expect("the PDP is running again")
 	api.await("GET /v1/status", `"heldBack":3`)
 	s.run("status", 2, `Brake +ON since 20.* held back: 3 `)
+	s.run("jobs --instances", 0, `^ID.*\n(.* held back by the brake\n){3}$`)
+	api.want("GET /v1/instances", "", 200, `"heldBack":true`)
 	api.want("GET /metrics", "", 200, "\nheimdall_brake_held_instances 3\n")
 	api.want("GET /metrics", "", 200, "\nheimdall_brake_on 1\n")
 	for _, role := range []string{"viewer", "bridge"} {

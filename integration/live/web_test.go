@@ -22,7 +22,7 @@ const webPolicy = `policy Small {
 `
 
 func TestWebViewInChromium(t *testing.T) {
-	s := rig.NewServer(t, webPolicy)
+	s := rig.NewServer(t, webPolicy, "--brake=1/1h")
 	gram := s.StartWithContainer(mockgram.Config{})
 	b := newBrowser(t)
 	b.open(s.URL + "/policies")
@@ -86,6 +86,16 @@ func quotaStory(t *testing.T, b browser, gram *rig.Container) {
 		_, err := jane.State(t.Context(), second)
 		return errors.Is(err, mockgram.ErrUnknownJob)
 	})
+
+	// A second job is one too many for the brake.
+	joe := gram.User("/O=Grid/CN=Joe Bloggs")
+	first, second = rig.Must(joe.Submit(t.Context(), job))(t), rig.Must(joe.Submit(t.Context(), job))(t)
+	rig.Check(t, gram.Finish(first, mockgram.Ending{Runtime: 11 * time.Hour}))
+	b.sees("#brake", "holds back 1 instance")
+	rig.Must(joe.State(t.Context(), second))(t)
+	b.press("Release the brake")
+	b.sees("#notice", "^The brake is off. 1 instance")
+	b.sees("#refreshed", `Latest infractions.* destroy /O=Grid/CN=Joe Bloggs gram/`+second)
 
 	// Was this policy activated by John Doe last week?
 	b.press("Accounting")

@@ -136,6 +136,8 @@ type Instance struct {
 	Warned   time.Time `json:"warned,omitzero"`
 	// Acted means that its job has been held or demoted.
 	Acted bool `json:"acted,omitzero"`
+	// HeldBack means that its job would have been stopped, but for the brake.
+	HeldBack bool `json:"heldBack,omitzero"`
 }
 
 // JobPage is a page of jobs.

@@ -89,6 +89,7 @@ func (c Census) Instances(f admin.Filter, below uint64, few int) []admin.Instanc
 			page.add(admin.Instance{
 				ID: i.id, Opened: i.event.Time.UTC(), Policy: i.watch.name, Action: i.event.Action(), User: i.event.User(), Job: i.event.Job(),
 				Due: timeOrZero(i.due), Deadline: timeOrZero(i.deadline()), Warned: timeOrZero(i.warned), Acted: i.acted,
+				HeldBack: i.braking == heldBack,
 			})
 		}
 	})

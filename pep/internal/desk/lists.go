@@ -38,9 +38,10 @@ var exporters = map[List]exporter{
 			}
 		}),
 	Instances: exportOf(admin.Instances, func(p admin.InstancePage) ([]admin.Instance, string) { return p.Instances, p.Next },
-		"id opened policy action user job due deadline warned acted", func(i admin.Instance) []string {
+		"id opened policy action user job due deadline warned acted heldBack", func(i admin.Instance) []string {
 			return []string{
-				number(i.ID), moment(i.Opened), i.Policy, i.Action, i.User, i.Job, moment(i.Due), moment(i.Deadline), moment(i.Warned), strconv.FormatBool(i.Acted),
+				number(i.ID), moment(i.Opened), i.Policy, i.Action, i.User, i.Job, moment(i.Due), moment(i.Deadline), moment(i.Warned),
+				strconv.FormatBool(i.Acted), strconv.FormatBool(i.HeldBack),
 			}
 		}),
 	Jobs: exportOf(admin.Jobs, func(p admin.JobPage) ([]admin.Job, string) { return p.Jobs, p.Next },

@@ -21,7 +21,7 @@ var readable = map[string][]string{
 	"/accounting/decisions":           {"DENY", "again"},
 	"/accounting/infractions":         {"destroy"},
 	"/accounting/jobs":                {"queued"},
-	"/accounting/instances":           {"Warned 2026-03-09 12:00:00"},
+	"/accounting/instances":           {"Warned 2026-03-09 12:00:00", "Held back"},
 	"/accounting/actions":             {"1 attempt: " + markup},
 	"/decision?id=1":                  {"Decision 1 DENY", "Version 2", "The same request now", "policy Quota ALLOW"},
 	"/users":                          {"3 of 4"},

@@ -179,7 +179,7 @@ func (r *rig) serveAccounting() {
 	fixed(r, admin.Infractions, admin.InfractionPage{Infractions: []admin.Infraction{
 		{Policy: "Quota", User: markup, Job: markup, Reasons: reasons, Actions: []admin.Order{{ID: 9, Kind: pdp.Destroy}}},
 	}})
-	fixed(r, admin.Instances, admin.InstancePage{Instances: []admin.Instance{{Policy: "Quota", Action: markup, User: markup, Job: markup, Warned: r.now}}})
+	fixed(r, admin.Instances, admin.InstancePage{Instances: []admin.Instance{{Policy: "Quota", Action: markup, User: markup, Job: markup, Warned: r.now, HeldBack: true}}})
 	fixed(r, admin.Jobs, admin.JobPage{Jobs: []admin.Job{{Job: markup, User: markup, Source: markup, Event: event, Policies: []string{"Quota"}}}})
 	fixed(r, admin.Actions, admin.ActionPage{Actions: []admin.Action{{
 		ID: 9, Kind: pdp.Mail, User: markup, Job: markup, To: markup, Status: "failed", Reasons: reasons,

@@ -32,7 +32,8 @@ var (
 	Instances = Table[admin.Instance]{"No open instance matches.", "ID|OPENED (UTC)|POLICY|USER|JOB|DUE|NOTE", func(i admin.Instance) []string {
 		return []string{
 			number(i.ID), moment(i.Opened), i.Policy, i.User, i.Job, moment(i.Due),
-			notes(when(!i.Deadline.IsZero(), "deadline "+moment(i.Deadline)), when(!i.Warned.IsZero(), "warned "+moment(i.Warned)), when(i.Acted, "held or demoted")),
+			notes(when(!i.Deadline.IsZero(), "deadline "+moment(i.Deadline)), when(!i.Warned.IsZero(), "warned "+moment(i.Warned)),
+				when(i.Acted, "held or demoted"), when(i.HeldBack, "held back by the brake")),
 		}
 	}}
 	Jobs = Table[admin.Job]{"No open job matches.", "JOB|USER|SOURCE|STATE|SUBMITTED (UTC)|STARTED|POLICIES", func(j admin.Job) []string {
