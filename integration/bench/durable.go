@@ -43,7 +43,11 @@ func durableRow(ctx context.Context, s *suite) (err error) {
 			return load.Call{Refused: e.Unfair, Send: func() (bool, error) { return ledger.Handle(e) }}, nil
 		})
 	}
-	samples, err := measure.Interleave(ctx, s.rounds, load.Bursts(ours, s.burst), load.Bursts(theirs, s.burst))
+	var samples [][]load.Sample
+	cpu, err := measure.ProcessCPU([]int{client.Pid()}, func() (err error) {
+		samples, err = measure.Interleave(ctx, s.rounds, load.Bursts(ours, s.burst), load.Bursts(theirs, s.burst))
+		return err
+	})
 	if err != nil {
 		return err
 	}
@@ -52,6 +56,11 @@ func durableRow(ctx context.Context, s *suite) (err error) {
 		Name: "durable job cycles, 64 callers: the plugin against SQLite with counters",
 		A:    report.Rate(measure.Median(samples[0], cycles)), B: report.Rate(measure.Median(samples[1], cycles)), Target: report.AtLeast(5),
 	})
+	events := 0.0
+	for _, sample := range samples[0] {
+		events += sample.Rate() * float64(sample.Wall)
+	}
+	s.Table("CPU time of a durable event", "Process", "Time").Add("the PDP", report.Time(cpu/measure.Seconds(events)))
 	s.addLoad("the plugin", samples[0])
 	s.addLoad("SQLite with counters", samples[1])
 	return nil

@@ -40,6 +40,8 @@ var rows = []row{
 	{"replay", replayRow},
 	{"heap", heapRow},
 	{"startup", startupRow},
+	{"accounting", accountingRow},
+	{"preview", previewRow},
 }
 
 func main() {
