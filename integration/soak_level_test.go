@@ -4,7 +4,6 @@ import (
 	"context"
 	"flag"
 	"fmt"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -84,9 +83,9 @@ func TestMemoryAndDiskStayLevel(t *testing.T) {
 		return func() int64 { return int64(rig.Must(process.Stat())(t).ResidentMemory()) }
 	}
 	gauges := []struct {
-		name   string
-		read   func() int64
-		thirds [3][]int64
+		name  string
+		read  func() int64
+		peaks [3]float64
 	}{
 		{name: "the PEP's memory", read: resident(s.Pid())},
 		{name: "the PDP's memory", read: resident(s.Status().PDPPid)},
@@ -104,8 +103,9 @@ func TestMemoryAndDiskStayLevel(t *testing.T) {
 		before := load.jobs.Load()
 		for time.Since(began) < *steadyFor*time.Duration(third+1)/3 {
 			time.Sleep(*steadyFor / 3 / samplesPerThird)
-			for i, g := range gauges {
-				gauges[i].thirds[third] = append(g.thirds[third], g.read())
+			for i := range gauges {
+				g := &gauges[i]
+				g.peaks[third] = max(g.peaks[third], float64(g.read())/1e6)
 			}
 		}
 		jobs[third] = load.jobs.Load() - before
@@ -118,10 +118,7 @@ func TestMemoryAndDiskStayLevel(t *testing.T) {
 		t.Error("the load was not steady, so the figures prove nothing")
 	}
 	for _, g := range gauges {
-		var peaks [3]float64
-		for third, samples := range g.thirds {
-			peaks[third] = float64(slices.Max(samples)) / 1e6
-		}
+		peaks := g.peaks
 		if t.Logf("%-18s peak MB in each third: %6.1f; last to middle: %.2f", g.name, peaks, peaks[2]/peaks[1]); peaks[2] > peaks[1]*levelWithin {
 			t.Errorf("%s is not level", g.name)
 		}
