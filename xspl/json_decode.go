@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"sync"
 
@@ -26,6 +27,7 @@ type eventDecoder struct {
 	fields []byte
 	text   []byte
 	seen   []seenField
+	index  map[Field]int // of seen, once that is long
 	time   Time
 }
 
@@ -44,7 +46,7 @@ func ParseEvent(data []byte) (Event, error) {
 	d.input = *bytes.NewBuffer(data)
 	// set finds duplicates, synonyms included.
 	d.json.Reset(&d.input, jsontext.AllowDuplicateNames(true))
-	d.fields, d.seen, d.time = d.fields[:0], d.seen[:0], Untimed
+	d.fields, d.seen, d.index, d.time = d.fields[:0], d.seen[:0], nil, Untimed
 
 	e, err := d.event()
 	if syntax, ok := errors.AsType[*jsontext.SyntacticError](err); ok {
@@ -283,11 +285,8 @@ func (d *eventDecoder) set(f Field, v Value) error {
 	if v.Absent() {
 		return nil
 	}
-	for _, seen := range d.seen {
-		if seen.name != f {
-			continue
-		}
-		if bytes.Equal(d.fields[seen.start:seen.end], appendField(nil, f, v)) {
+	if i, given := d.find(f); given {
+		if bytes.Equal(d.fields[d.seen[i].start:d.seen[i].end], appendField(nil, f, v)) {
 			return nil
 		}
 		return fmt.Errorf("field %s is given twice (perhaps under a synonym), with different values", f)
@@ -299,4 +298,20 @@ func (d *eventDecoder) set(f Field, v Value) error {
 	d.fields = appendField(d.fields, f, v)
 	d.seen = append(d.seen, seenField{f, start, len(d.fields)})
 	return nil
+}
+
+// find returns a field's place in seen. Among the usual few, searching beats hashing.
+func (d *eventDecoder) find(f Field) (int, bool) {
+	if len(d.seen) < 16 {
+		i := slices.IndexFunc(d.seen, func(seen seenField) bool { return seen.name == f })
+		return i, i >= 0
+	}
+	if d.index == nil {
+		d.index = map[Field]int{}
+	}
+	for i := len(d.index); i < len(d.seen); i++ {
+		d.index[d.seen[i].name] = i
+	}
+	i, given := d.index[f]
+	return i, given
 }

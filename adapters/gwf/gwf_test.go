@@ -97,5 +97,6 @@ func FuzzRead(f *testing.F) {
 	f.Fuzz(func(t *testing.T, text string) {
 		Detect(text)
 		joblogtest.Reader(Read).Check(t, text, false)
+		joblogtest.Reader(Read).CheckLast(t, text, line(joblogtest.LastJob+",100,1,2"))
 	})
 }

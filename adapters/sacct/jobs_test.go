@@ -103,5 +103,9 @@ func FuzzRead(f *testing.F) {
 	}
 	f.Add(header + "|Elapsed\n1|a|2026-10-25T01:30:00|2026-10-25T01:10:00|2026-10-25T01:20:00|FAILED|10:00")
 	read := joblogtest.Reader(Options{Zone: lisbon(f)}.Read)
-	f.Fuzz(func(t *testing.T, text string) { read.Check(t, text, true) })
+	f.Fuzz(func(t *testing.T, text string) {
+		read.Check(t, text, true)
+		// A header of its own, as in dumps that were joined, spares guessing the columns.
+		read.CheckLast(t, text, "JobID|User|Submit|Start|End|State\n"+joblogtest.LastJob+"|a|2026-01-01T00:00:00|2026-01-01T00:00:10|2026-01-01T00:01:00|FAILED")
+	})
 }

@@ -179,5 +179,8 @@ func FuzzRead(f *testing.F) {
 	for _, c := range stories {
 		f.Add(strings.Join(c.lines, "\n"))
 	}
-	f.Fuzz(func(t *testing.T, text string) { joblogtest.Reader(Read).Check(t, text, false) })
+	f.Fuzz(func(t *testing.T, text string) {
+		joblogtest.Reader(Read).Check(t, text, false)
+		joblogtest.Reader(Read).CheckLast(t, text, joblogtest.LastJob+" 0 10 60 4 -1 -1 4 600 -1 1 3 2 -1 -1 8 -1 -1")
+	})
 }

@@ -41,19 +41,19 @@ func readGridMap(file string) (*accountsByName, error) {
 	if err != nil {
 		return nil, err
 	}
-	entries := accountsByName{}
+	entries, seen := accountsByName{}, map[[2]string]bool{}
 	for i, line := range strings.Split(string(text), "\n") {
 		if line = strings.TrimSpace(line); line == "" || line[0] == '#' {
 			continue
 		}
-		if err := entries.add(line); err != nil {
+		if err := entries.add(line, seen); err != nil {
 			return nil, fmt.Errorf("%s:%d: %w", file, i+1, err)
 		}
 	}
 	return &entries, nil
 }
 
-func (entries accountsByName) add(line string) error {
+func (entries accountsByName) add(line string, seen map[[2]string]bool) error {
 	if !utf8.ValidString(line) || strings.ContainsRune(line, 0) {
 		return errors.New("the line is not UTF-8 text")
 	}
@@ -75,7 +75,8 @@ func (entries accountsByName) add(line string) error {
 		if strings.ContainsFunc(account, unicode.IsSpace) || strings.ContainsAny(account, `"=`) {
 			return fmt.Errorf("%q is not an account: put a name with spaces in double quotes, and commas between accounts", account)
 		}
-		if account != "" && !slices.Contains(entries[key], account) {
+		if account != "" && !seen[[2]string{key, account}] {
+			seen[[2]string{key, account}] = true
 			entries[key] = append(entries[key], account)
 		}
 	}

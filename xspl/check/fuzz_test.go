@@ -68,6 +68,12 @@ func FuzzFiles(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, text string) {
 		program, diagnostics := library.Files(check.File{Name: "f", Text: text})
+		lines := strings.Split(check.File{Text: text}.Decoded(), "\n")
+		for _, d := range diagnostics {
+			if at := d.Place; at.File == "f" && (at.Line < 1 || at.Line > len(lines) || d.Line != lines[at.Line-1] || at.Column < 1 || at.Column > len(d.Line)+1) {
+				t.Fatalf("%v is at no place in the file", d)
+			}
+		}
 		if report := diagnostics.String(); program == nil {
 			if report == "" {
 				t.Fatal("no program, and no diagnostic")

@@ -2,6 +2,7 @@ package check
 
 import (
 	"slices"
+	"strings"
 	"unicode/utf8"
 
 	"github.com/heimdall-pdp/heimdall/xspl/internal/syntax"
@@ -23,6 +24,7 @@ const stride = 128
 
 func newSource(file File) *source {
 	s := &source{name: file.Name, text: syntax.Decode(file.Text), lineStarts: []int{0}}
+	s.lineStarts = slices.Grow(s.lineStarts, strings.Count(s.text, "\n"))
 	count := 0
 	for i, r := range s.text {
 		if i >= len(s.runes)*stride {

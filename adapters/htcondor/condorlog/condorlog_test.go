@@ -221,26 +221,31 @@ func TestErrors(t *testing.T) {
 	}
 }
 
-func fuzz(f *testing.F, reader joblogtest.Reader, seed string) {
+func fuzz(f *testing.F, reader joblogtest.Reader, seed, last string) {
 	f.Add(seed)
-	f.Fuzz(func(t *testing.T, text string) { reader.Check(t, text, true) })
+	f.Fuzz(func(t *testing.T, text string) {
+		reader.Check(t, text, true)
+		reader.CheckLast(t, text, last)
+	})
 }
+
+const lastEvent = "000 (" + joblogtest.LastJob + ".0.0) 2026-01-01 09:00:00Z Job submitted\n..."
 
 func FuzzClassic(f *testing.F) {
 	for script := range runCases {
 		f.Add(classic(script))
 	}
 	f.Add("000 (1.0.0) 12/31 23:59:59 x\n...\n001 (1.0.0) 02/29 00:00:00 x\n...\n")
-	fuzz(f, Options{}.Read, classicLog)
+	fuzz(f, Options{}.Read, classicLog, lastEvent)
 }
 
-func FuzzJSON(f *testing.F) { fuzz(f, Options{}.Read, jsonLog) }
+func FuzzJSON(f *testing.F) { fuzz(f, Options{}.Read, jsonLog, lastEvent) }
 
-func FuzzXML(f *testing.F) { fuzz(f, Options{}.Read, xmlLog) }
+func FuzzXML(f *testing.F) { fuzz(f, Options{}.Read, xmlLog, lastEvent) }
 
 func FuzzHistory(f *testing.F) {
 	for text := range historyCases {
 		f.Add(text)
 	}
-	fuzz(f, ReadHistory, completed)
+	fuzz(f, ReadHistory, completed, "***\n"+ad("ClusterId="+joblogtest.LastJob+" ProcId=0 QDate=100 JobStatus=1"))
 }

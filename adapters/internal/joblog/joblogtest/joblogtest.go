@@ -53,8 +53,9 @@ func Story(events []xspl.Event) string {
 func (read Reader) Check(t *testing.T, text string, open bool) {
 	events, _, err := read.Read(strings.Split(text, "\n")...)
 	if err != nil {
-		if !strings.HasPrefix(err.Error(), "log:") {
-			t.Fatalf("no place in %q", err)
+		var line int
+		if n, _ := fmt.Sscanf(err.Error(), "log:%d:", &line); n != 1 || line < 1 || line > 1+strings.Count(text, "\n") {
+			t.Fatalf("no line in %q", err)
 		}
 		return
 	}
@@ -75,5 +76,16 @@ func (read Reader) Check(t *testing.T, text string, open bool) {
 		if name == "" || !ended && !open || strings.TrimSuffix(life, xspl.JobStarted) != xspl.SubmitJob {
 			t.Fatalf("job %q: %s", name, Story(events))
 		}
+	}
+}
+
+// LastJob is the number of the job that [Reader.CheckLast] looks for.
+const LastJob = "73519"
+
+// CheckLast requires that no text makes the reader lose, in silence, the record that follows it.
+func (read Reader) CheckLast(t *testing.T, text, record string) {
+	events, _, err := read.Read(strings.Split(text+"\n"+record, "\n")...)
+	if err == nil && !slices.ContainsFunc(events, func(e xspl.Event) bool { return strings.HasPrefix(e.Job(), LastJob) }) {
+		t.Fatalf("the last record is lost: %s", Story(events))
 	}
 }

@@ -64,6 +64,9 @@ func parse(text string) *script {
 	s, lines := &script{}, strings.Split(text, "\n")
 	current := &s.common
 	for i := 0; i < len(lines); i++ {
+		if lines[i] == "" {
+			continue
+		}
 		line, parts := i+1, firstWord.FindStringSubmatch(lines[i])
 		var err error
 		switch command, rest := strings.ToLower(parts[1]), parts[2]; {

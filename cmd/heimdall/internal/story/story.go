@@ -3,6 +3,7 @@
 package story
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -106,6 +107,9 @@ func (s *suite) say(line string, details ...string) {
 	}
 }
 
+// maxLines bounds the memory that a file's steps and faults take.
+const maxLines = 200_000
+
 func readScript(path string) (*script, error) {
 	file, err := os.Open(path)
 	if err != nil {
@@ -117,6 +121,8 @@ func readScript(path string) (*script, error) {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	case slices.Contains(text, 0):
 		return nil, fmt.Errorf("%s: this is not a text file", path)
+	case bytes.Count(bytes.TrimSuffix(text, []byte("\n")), []byte("\n")) >= maxLines:
+		return nil, fmt.Errorf("%s: the file has more than %d lines", path, maxLines)
 	}
 	return parse(string(text)), nil
 }

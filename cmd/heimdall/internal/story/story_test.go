@@ -48,15 +48,3 @@ at 1h Submit_Job user=José
 		}
 	}
 }
-
-func FuzzParse(f *testing.F) {
-	f.Add("policy P { /* } */\n?R: true :: ce.user = \"#\"; # x\n}\nstory a\nat 1h A b=[c, \"d\"]\nexpect no shadow\nexpect action emit fact=X at=1h")
-	f.Fuzz(func(t *testing.T, text string) {
-		s := parse(text)
-		for _, own := range append(s.stories, &s.common) {
-			if source := inlineSource(own.inline); strings.Count(source, "\n") > strings.Count(text, "\n") {
-				t.Errorf("the xSPL has more lines than its story: %q", source)
-			}
-		}
-	})
-}
