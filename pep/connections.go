@@ -129,16 +129,17 @@ func (all *connections) leastMissed() (worst *connection) {
 
 // evict must not block, as it holds up the next connection.
 func (all *connections) evict(c *connection) {
+	cause := fmt.Sprintf("overloaded: the server has %d connections", all.limit)
 	if time.Since(all.warned) > time.Minute {
 		all.warned = time.Now()
-		all.log.Warn("too many connections; closing the oldest of the client that has most", "limit", all.limit, "client", c.client, "has", all.held[c.client])
+		all.log.Warn(cause+"; closing the oldest of the client that has most", "client", c.client, "has", all.held[c.client])
 	}
 	all.forget(c)
 	phase, conn := c.phase.Swap(evicted), c.Conn
 	if secured, ok := conn.(interface{ NetConn() net.Conn }); ok {
 		conn = secured.NetConn() // closing TLS would wait for the client
 	} else if phase == unheard { // nothing has been written yet, so this fits the socket's buffer
-		text := fmt.Sprintf("overloaded: the server has %d connections, and this one was the longest unused\n", all.limit)
+		text := cause + ", and this one was the longest unused\n"
 		_ = conn.SetWriteDeadline(time.Now().Add(10 * time.Millisecond))
 		_, _ = fmt.Fprintf(conn, "HTTP/1.1 503 Service Unavailable\r\nRetry-After: 1\r\nConnection: close\r\n"+
 			"Content-Type: text/plain\r\nContent-Length: %d\r\n\r\n%s", len(text), text)

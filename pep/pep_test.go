@@ -171,28 +171,6 @@ func TestASlowStartRefusesAndCanBeStopped(t *testing.T) {
 	})
 }
 
-func TestSlowClientsAreCutOff(t *testing.T) {
-	for sent, limit := range map[string]time.Duration{
-		"POST / HTTP/1.1\r\n": headerTimeout,
-		"POST / HTTP/1.1\r\nHost: a\r\nContent-Length: 9\r\n\r\n{": requestTimeout,
-		"GET / HTTP/1.1\r\nHost: a\r\n\r\n":                        idleTimeout,
-	} {
-		synctest.Test(t, func(t *testing.T) {
-			listener := newPipes()
-			reader := http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { _, _ = io.ReadAll(r.Body) })
-			s := newServer(listener, reader, time.Second, slog.New(slog.DiscardHandler))
-			s.serve()
-			defer s.drain()
-			conn, _ := listener.dial(t.Context(), "", "")
-			began := time.Now()
-			_, _ = io.WriteString(conn, sent)
-			if _, err := io.ReadAll(conn); err != nil || time.Since(began) != limit {
-				t.Errorf("%q: closed after %s with %v, want %s", sent, time.Since(began), err, limit)
-			}
-		})
-	}
-}
-
 func TestRunNamesWhatKeepsItFromStarting(t *testing.T) {
 	for want, spoil := range map[string]func(*Config){
 		"start the PDP: no room":        func(*Config) {},

@@ -82,7 +82,7 @@ func (p *pipeline) enter(c call) error {
 	switch {
 	case p.calls == window:
 		return errTooManyEvents
-	case p.bytes >= windowBytes:
+	case p.bytes+len(c.input.GetEvent()) > windowBytes:
 		return errTooManyBytes
 	}
 	p.calls, p.bytes = p.calls+1, p.bytes+len(c.input.GetEvent())

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"sync"
 	"sync/atomic"
 
 	"github.com/heimdall-pdp/heimdall/pdp"
@@ -27,8 +28,26 @@ var (
 
 // load is what the requests under way hold.
 type load struct {
-	knownBytes, strangeBytes atomic.Int64
-	inquiries                atomic.Int64
+	known, strange pool
+	inquiries      atomic.Int64
+}
+
+type pool struct {
+	mu    sync.Mutex
+	bytes int64
+}
+
+// resize changes a share. One that does not fit is given up in the same step,
+// or all the bodies under way would be shed together.
+func (p *pool) resize(share *int64, to int64, always bool) (fits bool) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.bytes -= *share
+	if fits = always || p.bytes+to <= maxHeldBytes; !fits {
+		to = 0
+	}
+	p.bytes, *share = p.bytes+to, to
+	return fits
 }
 
 func (b *Bridge) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -76,7 +95,7 @@ type meteredBody struct {
 	reply   *shedder
 
 	read, held int64
-	pool       *atomic.Int64
+	pool       *pool
 	// spared holds for a caller that admits on failure. Only the whole body
 	// tells whether it is a request, which must be admitted, or a fact.
 	spared bool
@@ -90,9 +109,7 @@ func (m *meteredBody) Read(p []byte) (int, error) {
 	if m.pool == nil {
 		m.choosePool()
 	}
-	more := m.read - smallBody - m.held
-	if m.held += more; m.pool.Add(more) > maxHeldBytes && !m.spared {
-		m.release() // at once, or all that are under way would be shed together
+	if !m.pool.resize(&m.held, m.read-smallBody, m.spared) {
 		m.reply.shed = true
 		return n, errTooManyBytes
 	}
@@ -101,14 +118,13 @@ func (m *meteredBody) Read(p []byte) (int, error) {
 
 func (m *meteredBody) choosePool() {
 	sender, err := m.bridge.config.Gate.IdentifyMessage(m.request, nil, asks.check)
-	if m.pool = &m.bridge.load.strangeBytes; err == nil {
-		m.pool, m.spared = &m.bridge.load.knownBytes, sender.AdmitOnFailure
+	if m.pool = &m.bridge.load.strange; err == nil {
+		m.pool, m.spared = &m.bridge.load.known, sender.AdmitOnFailure
 	}
 }
 
 func (m *meteredBody) release() {
 	if m.held > 0 {
-		m.pool.Add(-m.held)
-		m.held = 0
+		m.pool.resize(&m.held, 0, true)
 	}
 }
