@@ -94,13 +94,13 @@ func (h History) checkEvents(ctx context.Context, a *API) error {
 
 func (h History) checkActions(ctx context.Context, a *API) error {
 	// A job's end may be reported before the result of its destroy.
-	if err := until(ctx, "an empty outbox", func() (bool, error) {
+	settling, cancel := context.WithTimeout(ctx, time.Minute)
+	defer cancel()
+	_ = until(settling, "an empty outbox", func() (bool, error) { // what is left is named below
 		var s status
-		err := a.call(ctx, "/v1/status", "", &s)
+		err := a.call(settling, "/v1/status", "", &s)
 		return s.PendingActions == 0, err
-	}); err != nil {
-		return err
-	}
+	})
 	infractions, err := list[admin.Infraction](ctx, a, "infractions")
 	if err != nil {
 		return err
@@ -111,9 +111,10 @@ func (h History) checkActions(ctx context.Context, a *API) error {
 	}
 	done := map[admin.Order]string{}
 	for _, action := range actions {
-		if action.Status == admin.ActionStatus(pdp.Done) {
-			done[admin.Order{ID: action.ID, Kind: action.Kind}] = action.Job
+		if action.Status != admin.ActionStatus(pdp.Done) {
+			return fmt.Errorf("an action is not done: %+v", action)
 		}
+		done[admin.Order{ID: action.ID, Kind: action.Kind}] = action.Job
 	}
 	infringed := map[string]int{}
 	for _, i := range infractions {

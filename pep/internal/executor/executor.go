@@ -86,7 +86,8 @@ func (e *executor) lane(destination string) chan struct{} {
 }
 
 // pursue makes attempts until one settles the action. It holds a place in the
-// lane only during an attempt.
+// lane only during an attempt. The pauses begin afresh with each start: its first
+// attempt comes before the adapters are up, so starts would add up to long pauses.
 func (e *executor) pursue(ctx context.Context, action pdp.Action, task Task, lane chan struct{}) {
 	defer e.claims.release(action.ID)
 	for n := action.Attempts + 1; ; n++ {
@@ -105,7 +106,7 @@ func (e *executor) pursue(ctx context.Context, action pdp.Action, task Task, lan
 		}
 		e.logAttempt(ctx, action, task, n, result)
 		e.report(ctx, result)
-		if result.Status != pdp.Retrying || !attempts.Wait(ctx, n) {
+		if result.Status != pdp.Retrying || !attempts.Wait(ctx, n-action.Attempts) {
 			return
 		}
 	}

@@ -67,7 +67,7 @@ func TestRetriesWithBackOffAndReportsEveryAttempt(t *testing.T) {
 			return pdp.Done
 		})
 		p.Actions <- pdp.Action{
-			ID: 7, Kind: pdp.Destroy, URL: "gram", Attempts: 1,
+			ID: 7, Kind: pdp.Destroy, URL: "gram", Attempts: 20,
 			Event:   xspl.NewEvent(xspl.SubmitJob, xspl.FieldJob.Text("j1"), xspl.FieldUser.Text("eve\nlevel=ERROR")),
 			Reasons: []xspl.Reason{{Policy: "Quota", Place: "q.xspl:3", Message: "used up"}},
 		}
@@ -83,10 +83,10 @@ func TestRetriesWithBackOffAndReportsEveryAttempt(t *testing.T) {
 		r.stop()
 
 		first, last := times[1].Sub(times[0]), times[failures].Sub(times[failures-1])
-		if len(times) != failures+1 || first <= time.Second || first > 2*time.Second || last < attempts.Cap/2 || last > attempts.Cap {
+		if len(times) != failures+1 || first <= attempts.First/2 || first > attempts.First || last < attempts.Cap/2 || last > attempts.Cap {
 			t.Errorf("%d attempts, with pauses from %s to %s", len(times), first, last)
 		}
-		want := `kind=destroy status=done job=j1 user="eve\nlevel=ERROR" reason="Quota (q.xspl:3): used up" to=gram detail="as it went" id=7 attempt=32`
+		want := `kind=destroy status=done job=j1 user="eve\nlevel=ERROR" reason="Quota (q.xspl:3): used up" to=gram detail="as it went" id=7 attempt=51`
 		if !strings.Contains(r.log.String(), want) || r.log.Count("status=retrying") != failures {
 			t.Errorf("the log is\n%s", &r.log)
 		}
