@@ -67,7 +67,7 @@ func TestPlantedFaultsAreCaught(t *testing.T) {
 	binary := buildOver(t, sources)
 	for name, f := range faults {
 		t.Run(name, func(t *testing.T) {
-			cmd := exec.Command(binary, "-test.run", "^"+f.test+"$")
+			cmd := exec.Command(binary, "-test.run", "^"+f.test+"$", "-seeds=400")
 			cmd.Env = append(os.Environ(), "PLANTED="+name)
 			if out, err := cmd.CombinedOutput(); err == nil || !strings.Contains(string(out), f.complaint) {
 				t.Errorf("the fault was not caught with %q: %v\n%.1000s", f.complaint, err, out)

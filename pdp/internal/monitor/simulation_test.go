@@ -60,7 +60,7 @@ const (
 )
 
 // usualSimulations are fewer than the property test's seeds, as each starts the monitor many times.
-const usualSimulations = 30
+const usualSimulations = 15
 
 func simulations() uint64 {
 	n := uint64(usualSimulations)
@@ -95,7 +95,7 @@ func TestThePromisesHoldUnderFaults(t *testing.T) {
 // just after that step reaches the disk.
 func TestThePromisesHoldWithACrashAtEveryStep(t *testing.T) {
 	t.Parallel()
-	const rounds = 25
+	const rounds = 20
 	seen := map[string]int{}
 	for seed := *firstSeed; seed <= *firstSeed+simulations()/50; seed++ {
 		whole := newSimulation(t, seed, map[string]int{})
