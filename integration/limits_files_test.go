@@ -51,6 +51,9 @@ func fileProbes() []probe {
 		rough(file("Policy depth", "check", func(n int) string { return "A = ce.cpus" + strings.Repeat(" + 1", n) + ";" })),
 		rough(file("Expression size", "check", sum)),
 		rough(file("Program size", "check", func(n int) string { return sum(50_000) + numbered(n/50_000, "B% = Sum;") })),
+		rough(file("Constants", "check", func(n int) string {
+			return `A = "` + strings.Repeat("x", 50_000) + `";` + numbered(n/100_000, "B% = A + A;")
+		})),
 		file("Set conditions", "check", func(n int) string { return "S0 = PastEvents;" + numbered(n, "S% = S^ @{true};") }),
 		file("List nesting", "check", func(n int) string { return "A = " + nested(n, "[", "1", "]") + ";" }),
 		file("Extends", "check", func(n int) string {

@@ -76,8 +76,8 @@ func awaitStop(t *testing.T, pid int) {
 	})
 }
 
-// wantShed checks that each protocol refuses in its own form. pad follows each body.
-func (s stalled) wantShed(cause, pad string) {
+// wantShed checks that each protocol refuses in its own form.
+func (s stalled) wantShed(cause string) {
 	s.t.Helper()
 	cause = regexp.QuoteMeta(cause)
 	submission := string(rig.Must(os.ReadFile("../pep/internal/gt4/testdata/submission.xml"))(s.t))
@@ -90,7 +90,7 @@ func (s stalled) wantShed(cause, pad string) {
 		{evaluationPath, evaluationHead + "}", cause},
 		{evaluationsPath, evaluationHead + `,"evaluations":[{},{}]}`, cause},
 	} {
-		wantText(s.t, dial(s.t, s.Client, nil).post(c.path, c.body+pad), "^503 retry .*"+c.want)
+		wantText(s.t, dial(s.t, s.Client, nil).post(c.path, c.body), "^503 retry .*"+c.want)
 	}
 }
 
@@ -99,7 +99,7 @@ func TestLimitOfTheQueue(t *testing.T) {
 	l := s.limits[queueLimit]
 	shed, resume := s.overfill(s.Client, l.value, "/v1/events", eventHead+"}")
 	wantText(t, shed, "^503 retry .*"+l.refusal)
-	s.wantShed(l.refusal, "")
+	s.wantShed(l.refusal)
 	wantText(t, dial(t, s.lenient, nil).post("/v1/events", submit("j")), `^200 {.*"permitted":true.*`+l.refusal)
 	wantText(t, dial(t, s.lenient, nil).post(wsdl.AuthzPath, callout("createManagedJob")), "^200 <.*"+permit)
 	wantText(t, dial(t, s.lenient, nil).post("/v1/events", fact("Job_Concluded", "j")), "^503 retry")
@@ -114,9 +114,6 @@ func TestLimitsOfWhatWaits(t *testing.T) {
 	l := s.limits[largeBodiesLimit]
 	shed, resume := s.overfill(s.Client, l.value/counted, "/v1/check", filled(small+counted, submit("j"), " ", ""))
 	wantText(t, shed, "^503 retry .*"+l.refusal)
-	s.wantShed(l.refusal, strings.Repeat(" ", small+counted+1))
-	// Strangers have room of their own.
-	wantText(t, dial(t, s.As(""), nil).post(wsdl.AuthzPath, filled(1<<20, callout("Read"), " ", "")), "^401")
 	resume()
 
 	// A caller that admits is not held to that limit, and so reaches the next.

@@ -63,6 +63,7 @@ func TestLimitsUnderACapOnMemory(t *testing.T) {
 		{"XML depth", "/xacml", strings.Repeat("<a>", 300_000)},
 		{"XML namespace", wsdl.AuthzPath, `<a xmlns:p="` + string(piece[:1<<19]) + `">` + strings.Repeat("<p:a/>", 19_000) + "</a>"},
 		{"JSON values", "/xacml", xacmlJSONHead + `,"Resource":[` + strings.Repeat("{},", 300_000) + "{}]}}"},
+		{"Constants", "/v1/validate", `{"file":"a.xspl","text":"A = \"\"` + strings.Repeat(`+\"`+string(piece[:48])+`\"`, 19_000) + `;"}`},
 		{"Batch size", evaluationsPath, evaluationHead + `,"context":{"c":"` + string(piece[:1e6]) + `"},"evaluations":[` + strings.Repeat("{},", 999) + "{}]}"},
 	} {
 		wantText(t, dial(t, s.Client, nil).post(c.path, c.body), limits[c.limit].refusal)

@@ -40,8 +40,8 @@ type checker struct {
 	// written are the users' policies by name, and shipped the library's, once read.
 	written, shipped map[string]*written
 	// The work done so far, each kind against its limit.
-	depth, writtenOut, spelling int
-	tooDeep                     bool
+	depth, writtenOut, kept, spelling int
+	tooDeep                           bool
 }
 
 // fileChecker checks one file.

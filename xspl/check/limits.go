@@ -1,6 +1,7 @@
 package check
 
 import (
+	"github.com/heimdall-pdp/heimdall/xspl"
 	"github.com/heimdall-pdp/heimdall/xspl/internal/syntax"
 	"github.com/heimdall-pdp/heimdall/xspl/policy"
 )
@@ -13,6 +14,9 @@ const (
 	maxSize = 100_000
 	// maxWrittenOut bounds the parts that all uses of names stand for together.
 	maxWrittenOut = 50_000_000
+	// maxKept bounds the bytes of the strings and lists that are worked out. Each
+	// step of a long concatenation is one.
+	maxKept = 32 << 20
 	// maxDepth bounds the stack.
 	maxDepth = 20_000
 	// maxTerms bounds the conditions of a set, which each further filter copies.
@@ -45,6 +49,17 @@ func (c *fileChecker) writeOut(use syntax.Expr, size int) bool {
 		c.errorf(use, "the policies have more than %d parts once their definitions are written out", maxWrittenOut)
 	}
 	return c.writtenOut <= maxWrittenOut
+}
+
+// keep accounts for a value that was worked out, and reports whether there was room.
+func (c *fileChecker) keep(at policy.Source, v xspl.Value) bool {
+	if v.Kind() != xspl.KindString && v.Kind() != xspl.KindList {
+		return true
+	}
+	if c.kept += len(v.AppendKey(nil)); c.kept > maxKept {
+		c.reject(at, "the strings and lists that the policies work out take more than %d MiB", maxKept>>20)
+	}
+	return c.kept <= maxKept
 }
 
 func (c *fileChecker) sizeOf(exprs ...*policy.Expr) (size int) {

@@ -34,6 +34,7 @@ func TestLargeFiles(t *testing.T) {
 
 		{"doubling sums", "A0 = ce.cpus;" + repeat(99, "A%[2]d = A%[3]d + A%[3]d;"), 1, "more than 100000 parts"},
 		{"doubling strings", `A0 = "x";` + repeat(99, "A%[2]d = A%[3]d + A%[3]d;"), 1, "more than 100000 parts"},
+		{"a long concatenation", `A = ""` + strings.Repeat(` + "`+strings.Repeat("x", 50)+`"`, 19_000) + ";" + rule("ce.user = A"), 1, "more than 32 MiB"},
 		{"doubling sets", "S0 = PastEvents;" + repeat(99, "S%[2]d = S%[3]d @{.job IN S%[3]d.job};"), 1, "more than 100000 parts"},
 		{"doubling rules", "policy P { ?R0: true :: true;" + repeat(99, "R%[2]d: R%[3]d AND R%[3]d;") + "}", 1, "more than 100000 parts"},
 		{"much use of a large value", "A0 = ce.cpus;" + repeat(14, "A%[2]d = A%[3]d + A%[3]d;") + repeat(2000, "B%[2]d = A14;"), 1, "more than 50000000 parts"},

@@ -59,10 +59,16 @@ func (c *fileChecker) node(e *policy.Expr, args ...*policy.Expr) *policy.Expr {
 	if f.nesting > maxNesting {
 		return c.reject(e.Source, "lists nest more than %d deep", maxNesting)
 	}
+	if c.kept > maxKept {
+		return nil
+	}
 	// An error is left for evaluation, which may never reach it. What holds one
 	// is not tried again and again as it grows.
 	if e.Uses == 0 && e.Op != policy.Defined && (!e.MayFail || f.size < 100) {
 		if v, err := new(eval.Scope).Value(e); err == nil {
+			if len(args) > 0 && !c.keep(e.Source, v) {
+				return nil
+			}
 			e = &policy.Expr{Op: policy.Constant, Value: v, Type: v.Kind(), Unit: e.Unit, Source: e.Source}
 			if f.bound = math.Abs(v.Number().Float64()); v.Kind() != xspl.KindList {
 				f.size = 1 + len(v.Text())/16

@@ -133,7 +133,9 @@ func readBody(r *http.Request, body *bytes.Buffer) error {
 	if r.ContentLength < 0 { // the server itself holds a body to its stated length
 		from = io.LimitReader(r.Body, maxBodyBytes+1)
 	}
-	if _, err := body.ReadFrom(from); err != nil {
+	if _, err := body.ReadFrom(from); errors.Is(err, pdp.ErrOverloaded) {
+		return err
+	} else if err != nil {
 		return fmt.Errorf("read the body: %w", err)
 	}
 	if body.Len() > maxBodyBytes {
