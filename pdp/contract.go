@@ -200,6 +200,23 @@ type Status struct {
 	HeldBack int
 	// StoreBytes is the store's size on disk.
 	StoreBytes int64
+	// Horizon is the time up to which retention has let events go, or zero.
+	Horizon time.Time
+	// Full says that the disk has too little room for events, or is empty.
+	Full string
+	// Cluster is nil for a node that stands alone.
+	Cluster *Cluster
+}
+
+// Cluster names the nodes that share a journal.
+type Cluster struct {
+	Domain string `json:"domain"`
+	// Node is the one that was asked.
+	Node   string `json:"node"`
+	Leader string `json:"leader"`
+	// Present are those that the leader hears from, and Absent the others that it knows.
+	Present []string `json:"present"`
+	Absent  []string `json:"absent"`
 }
 
 // Jobs are one source's open jobs, oldest first.

@@ -99,12 +99,16 @@ type Settings struct {
 	// Brake is how many jobs may be destroyed or held in a time. Past that, no
 	// more are until an administrator releases the brake. By default there is none.
 	Brake Rate
+	// Retention is how long records are kept. If it is 0, that is for ever.
+	Retention time.Duration
+	// MinFree is the room on the disk, in bytes, under which no event is recorded.
+	MinFree int64
 }
 
 // DefaultSettings returns the settings of a PDP that is given none.
 func DefaultSettings() Settings {
 	return Settings{
-		Combine: DenyOverrides, NotApply: Permit, TicketTimeout: 5 * time.Minute, WorkLimit: 1_000_000,
+		Combine: DenyOverrides, NotApply: Permit, TicketTimeout: 5 * time.Minute, WorkLimit: 1_000_000, MinFree: 256 << 20,
 		Unjournaled: []string{"getResourceProperty", "getMultipleResourceProperties", "queryResourceProperties"},
 	}
 }

@@ -30,6 +30,8 @@ func pdpCommand() *cobra.Command {
 	}
 	cmd.Flags().StringVar(&data, "data", "", "")
 	cmd.Flags().StringVar(&brake, "brake", config.DefaultBrake, "")
+	cmd.Flags().DurationVar(&settings.Retention, "retention", 0, "")
+	cmd.Flags().Int64Var(&settings.MinFree, "min-free", settings.MinFree, "")
 	logger = addLogFlags(cmd)
 	cmd.Flags().StringSliceVar(&settings.Unjournaled, "unjournaled", settings.Unjournaled, "")
 	cmd.Flags().StringSliceVar(&settings.Reconciling, "reconciling", nil, "")

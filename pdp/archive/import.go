@@ -77,9 +77,13 @@ func BeginImport(ctx context.Context, data string, log *slog.Logger) (_ *Import,
 func requireNoEvents(ctx context.Context, s *store.Store, dir string) error {
 	ctx, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
-	err := s.Read(ctx, 0, s.Records(), func(r *monitor.Record) {
+	used := fmt.Errorf("the store in %s has events already, and history cannot go in before them; import into a new data folder", dir)
+	if s.First() > 0 || s.Place().Journal != "" {
+		return used
+	}
+	err := s.Read(ctx, s.First(), s.Records(), func(r *monitor.Record) {
 		if r.Recorded != nil {
-			stop(fmt.Errorf("the store in %s has events already, and history cannot go in before them; import into a new data folder", dir))
+			stop(used)
 		}
 	})
 	if cause := context.Cause(ctx); cause != nil {

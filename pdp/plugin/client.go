@@ -158,16 +158,26 @@ func (c *Client) Report(ctx context.Context, result pdp.Result) error {
 // Status returns the state of the PDP.
 func (c *Client) Status(ctx context.Context) (pdp.Status, error) {
 	s, err := c.rpc.GetStatus(ctx, &pb.Empty{})
-	var braked time.Time
-	if err == nil && s.Braked != nil {
-		braked = xspl.Time(s.GetBraked()).UTC()
+	return wire.ToStatus(s), callError(err)
+}
+
+// Backup writes a backup of all that has been acknowledged. Decisions go on meanwhile.
+func (c *Client) Backup(ctx context.Context, w io.Writer) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	stream, err := c.rpc.Backup(ctx, &pb.Empty{})
+	for err == nil {
+		var part *pb.Bytes
+		if part, err = stream.Recv(); err == nil {
+			if _, err := w.Write(part.GetBytes()); err != nil {
+				return err
+			}
+		}
 	}
-	return pdp.Status{
-		Deployed: s.GetDeployed(), Policies: s.GetPolicies(), Events: s.GetEvents(),
-		OpenJobs: int(s.GetOpenJobs()), Instances: int(s.GetInstances()), PendingActions: int(s.GetPendingActions()),
-		Awaiting: s.GetAwaiting(), Version: s.GetVersion(), Conflicts: s.GetConflicts(), TimerLag: time.Duration(s.GetTimerLag()), StoreBytes: s.GetStoreBytes(),
-		Braked: braked, HeldBack: int(s.GetHeldBack()),
-	}, callError(err)
+	if errors.Is(err, io.EOF) {
+		return nil
+	}
+	return callError(err)
 }
 
 // Jobs returns a source's open jobs.

@@ -1,6 +1,8 @@
 package server
 
 import (
+	"bufio"
+	"bytes"
 	"context"
 
 	"google.golang.org/grpc/status"
@@ -91,16 +93,21 @@ func (s *service) Report(_ context.Context, result *pb.Result) (*pb.Empty, error
 
 func (s *service) GetStatus(context.Context, *pb.Empty) (*pb.Status, error) {
 	st, err := s.engine.Status()
-	var braked *int64
-	if !st.Braked.IsZero() {
-		braked = new(st.Braked.UnixNano())
+	return wire.FromStatus(st), rpcError(err)
+}
+
+func (s *service) Backup(_ *pb.Empty, stream pb.PDP_BackupServer) error {
+	w := bufio.NewWriterSize(sender{stream}, wire.BatchBytes)
+	if err := s.engine.Backup(stream.Context(), w); err != nil {
+		return rpcError(err)
 	}
-	return &pb.Status{
-		Deployed: st.Deployed, Policies: st.Policies, Events: st.Events,
-		OpenJobs: uint64(st.OpenJobs), Instances: uint64(st.Instances), PendingActions: uint64(st.PendingActions),
-		Awaiting: wire.Map(st.Awaiting, wire.Text), Version: st.Version, Conflicts: wire.Map(st.Conflicts, wire.Text),
-		TimerLag: int64(st.TimerLag), StoreBytes: st.StoreBytes, Braked: braked, HeldBack: uint64(st.HeldBack),
-	}, rpcError(err)
+	return w.Flush()
+}
+
+type sender struct{ stream pb.PDP_BackupServer }
+
+func (s sender) Write(b []byte) (int, error) {
+	return len(b), s.stream.Send(&pb.Bytes{Bytes: bytes.Clone(b)})
 }
 
 func (s *service) GetJobs(_ context.Context, source *pb.Source) (*pb.OpenJobs, error) {

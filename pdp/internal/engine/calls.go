@@ -17,16 +17,25 @@ func (e *Engine) newCalls() admin.Table {
 	return t
 }
 
-// Call implements [admin.PDP]. The store stays open until it returns.
-func (e *Engine) Call(ctx context.Context, name string, query []byte) ([]byte, error) {
+// Call implements [admin.PDP].
+func (e *Engine) Call(ctx context.Context, name string, query []byte) (result []byte, err error) {
+	err = e.whileOpen(ctx, func(ctx context.Context) (err error) {
+		result, err = e.calls.Call(ctx, name, query)
+		return err
+	})
+	return result, err
+}
+
+// whileOpen keeps the store open until f returns, and ends its context at Close.
+func (e *Engine) whileOpen(ctx context.Context, f func(context.Context) error) error {
 	if _, err := e.step(func(xspl.Time) { e.calling.Add(1) }); err != nil {
-		return nil, err
+		return err
 	}
 	defer e.calling.Done()
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	defer context.AfterFunc(e.life, cancel)()
-	return e.calls.Call(ctx, name, query)
+	return f(ctx)
 }
 
 func (e *Engine) release(_ context.Context, q admin.ReleaseQuery) (released admin.Released, err error) {

@@ -34,6 +34,10 @@ func (c *clock) advance(wall xspl.Time, elapsed time.Duration) (leapt bool) {
 // now reads the clock. Its caller holds e.mu.
 func (e *Engine) now() xspl.Time {
 	t := time.Now()
+	if !e.leading { // a follower's time is its leader's, as records to come will be
+		e.clock.now, e.clock.read = max(e.clock.now, e.monitor.Now()), t
+		return e.clock.now
+	}
 	leapt := e.clock.advance(xspl.TimeOf(t), t.Sub(e.clock.read))
 	if e.clock.read = t; leapt && e.timing {
 		e.log.Warn("the clock has leapt; re-evaluations wait for the ends of jobs that ended meanwhile")
@@ -44,7 +48,7 @@ func (e *Engine) now() xspl.Time {
 
 // startTimers is called with e.mu held.
 func (e *Engine) startTimers(now xspl.Time) {
-	if !e.timing {
+	if !e.timing && e.leading && e.subscribed {
 		e.timing = true
 		e.monitor.Resume(now)
 		e.background.Go(e.runTimers)
@@ -62,6 +66,11 @@ func (e *Engine) runTimers() {
 			return
 		}
 		_, _ = e.step(func(now xspl.Time) {
+			if e.full != "" {
+				e.alarm = xspl.Untimed // so that no step wakes us
+				timer.Reset(tick)
+				return
+			}
 			for n := 0; n < timersPerStep && e.monitor.Fire(now); n++ {
 				e.store.EndStep()
 			}

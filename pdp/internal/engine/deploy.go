@@ -33,7 +33,12 @@ func (e *Engine) Deploy(ctx context.Context, files []pdp.File) (pdp.Deployment, 
 	if program == nil {
 		return pdp.Deployment{}, pdp.Errorf(pdp.ErrInvalid, "%v", diagnostics.Err())
 	}
-	result := pdp.Deployment{Changed: next.Settle(old, program) || old.Version == 0, Warnings: wire.Map(diagnostics, check.Diagnostic.String)}
+	result := pdp.Deployment{Changed: next.Settle(old, program) || old.Version == 0}
+	gaps, err := e.gaps(next.InForce(program))
+	if err != nil {
+		return result, err
+	}
+	result.Warnings = wire.Map(append(diagnostics, gaps...), check.Diagnostic.String)
 	for _, p := range next.InForce(program).Policies {
 		result.Policies = append(result.Policies, p.Name)
 	}
@@ -50,8 +55,8 @@ func (e *Engine) Deploy(ctx context.Context, files []pdp.File) (pdp.Deployment, 
 func (e *Engine) current() (c *catalog.Catalog, checked *policy.Program, err error) {
 	c, checked = &catalog.Catalog{}, &policy.Program{}
 	err = e.durably(func(xspl.Time) {
-		if e.monitor.Catalog() != nil {
-			c, checked = e.monitor.Catalog(), e.monitor.Checked()
+		if e.monitor.Program() != nil {
+			c, checked = e.monitor.InForce()
 		}
 	})
 	return c, checked, err
@@ -67,10 +72,10 @@ func (e *Engine) install(ctx context.Context, c *catalog.Catalog, program *polic
 	defer context.AfterFunc(e.life, cancel)()
 
 	var needsHistory bool
-	if err := e.durably(func(xspl.Time) { needsHistory = e.monitor.Expect(d) }); err != nil {
+	var filled uint64
+	if err := e.durably(func(xspl.Time) { needsHistory, filled = e.monitor.Expect(d), e.monitor.Horizon().Record }); err != nil {
 		return err
 	}
-	filled := uint64(0)
 	catchUp := func() error {
 		from := filled
 		filled = e.store.Committed()

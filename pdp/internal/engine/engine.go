@@ -5,6 +5,8 @@ package engine
 import (
 	"context"
 	"errors"
+	"fmt"
+	"io"
 	"log/slog"
 	"sync"
 	"time"
@@ -27,7 +29,8 @@ type Engine struct {
 	monitor *monitor.Monitor
 	clock   clock
 	closed  bool
-	timing  bool // the timers run
+	// The timers run once the engine leads and its host has subscribed to the outbox.
+	leading, subscribed, timing bool
 	// alarm is when the timers will next be looked at; wake makes it sooner.
 	alarm xspl.Time
 	wake  chan struct{}
@@ -36,6 +39,7 @@ type Engine struct {
 	announced uint64
 	retries
 	checkpoints
+	disk
 
 	calls admin.Table
 	// calling are the calls under way.
@@ -59,12 +63,27 @@ func Open(ctx context.Context, dir string, settings pdp.Settings, log *slog.Logg
 	if err != nil {
 		return nil, err
 	}
+	if s.Place().Journal != "" {
+		err := fmt.Errorf("the store in %s is a cluster's copy: give --nats, or make it stand alone with heimdall cluster leave", dir)
+		return nil, errors.Join(err, s.Close())
+	}
+	e, err := Follower(ctx, s, settings, log)
+	if err == nil {
+		e.Lead(nil, 0)
+	}
+	return e, err
+}
+
+// Follower brings back the state of a store, which it then owns, and decides
+// nothing until [Engine.Lead].
+func Follower(ctx context.Context, s *store.Store, settings pdp.Settings, log *slog.Logger) (*Engine, error) {
 	e := &Engine{settings: settings, log: log, store: s, wake: make(chan struct{}, 1), newAction: make(chan struct{}), inquiring: make(chan struct{}, 1)}
 	if err := e.recover(ctx); err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
-	e.calls = e.newCalls()
+	e.calls, e.freeBytes = e.newCalls(), s.Free
 	e.life, e.end = context.WithCancel(context.Background())
+	e.background.Go(e.keepTrimming)
 	return e, nil
 }
 
@@ -96,7 +115,9 @@ func (e *Engine) step(f func(now xspl.Time)) (*store.Commit, error) {
 	if e.closed {
 		return nil, errClosed
 	}
-	f(e.now())
+	now := e.now()
+	e.watchDisk(now)
+	f(now)
 	if last := e.monitor.LastAction(); last > e.announced {
 		close(e.newAction)
 		e.announced, e.newAction = last, make(chan struct{})
@@ -132,6 +153,10 @@ func (e *Engine) Handle(inputs []pdp.Input) (replies []Reply, wait func() error)
 	replies = make([]Reply, len(inputs))
 	commit, err := e.step(func(now xspl.Time) {
 		for i, in := range inputs {
+			if e.full != "" && !in.DryRun {
+				replies[i].Err = fmt.Errorf("%w: %s", pdp.ErrUnavailable, e.full)
+				continue
+			}
 			replies[i].Answer, replies[i].Err = e.monitor.Handle(now, in)
 			e.store.EndStep()
 		}
@@ -155,6 +180,7 @@ func (e *Engine) Status() (status pdp.Status, err error) {
 		if status = e.monitor.Status(); e.timing && e.monitor.NextDue() < now {
 			status.TimerLag = time.Duration(now - e.monitor.NextDue())
 		}
+		status.Full = e.full
 	})
 	status.StoreBytes = e.store.Size()
 	return status, err
@@ -186,6 +212,7 @@ func (e *Engine) Outbox(ctx context.Context, deliver func(pdp.Action) error) err
 		var actions []pdp.Action
 		var more chan struct{}
 		if err := e.durably(func(now xspl.Time) {
+			e.subscribed = true
 			e.startTimers(now)
 			actions = append(e.takeRetried(&retried, after), e.monitor.Outbox(after)...)
 			after, more = e.monitor.LastAction(), e.newAction
@@ -207,38 +234,7 @@ func (e *Engine) Outbox(ctx context.Context, deliver func(pdp.Action) error) err
 	}
 }
 
-// journal is the store, with a line in the log for what nobody waits on.
-type journal struct {
-	*store.Store
-	log *slog.Logger
-}
-
-func (j journal) Append(r *monitor.Record) {
-	switch j.Store.Append(r); {
-	case r.Infraction != nil:
-		j.log.Info(title(r.Infraction), describe(r.Infraction.Event, xspl.Deny, r.Infraction.Reasons)...)
-	case r.Recorded != nil && len(r.Recorded.Answer.Shadow) > 0:
-		j.log.Info("shadow refusal", describe(r.Recorded.Event, xspl.Deny, r.Recorded.Answer.Shadow)...)
-	case r.Brake != nil && r.Brake.On:
-		j.log.Error("the brake is on: too many jobs were stopped, and no more are until an administrator runs heimdall actions release")
-	case r.Brake != nil:
-		j.log.Warn("the brake is released", "author", r.Brake.Author)
-	case r.Trouble != nil:
-		j.log.Warn("a policy failed, and stops nothing", describe(r.Trouble.Event, xspl.Indeterminate, r.Trouble.Reasons)...)
-	}
-}
-
-func title(r *monitor.Infraction) string {
-	title := "infraction"
-	if r.Warning {
-		title = "warning"
-	}
-	if r.Shadow {
-		return "shadow " + title
-	}
-	return title
-}
-
-func describe(e xspl.Event, decision xspl.Decision, reasons []xspl.Reason) []any {
-	return []any{"job", e.Job(), "user", e.User(), "reason", pdp.Answer{Decision: decision, Reasons: reasons}.String()}
+// Backup writes a backup of all that has been acknowledged.
+func (e *Engine) Backup(ctx context.Context, w io.Writer) error {
+	return e.whileOpen(ctx, func(ctx context.Context) error { return e.store.Backup(ctx, w) })
 }

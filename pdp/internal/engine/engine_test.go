@@ -147,7 +147,7 @@ func TestAShortenedJournalIsReported(t *testing.T) {
 	e.mu.Unlock()
 	must(t, e.Close())
 	ahead.Records = 99
-	_, err := e.store.SaveCheckpoint(ahead)
+	_, err := e.store.SaveCheckpoint(store.Latest, ahead)
 	must(t, err)
 	if _, err := Open(t.Context(), dir, pdp.DefaultSettings(), slog.New(slog.DiscardHandler)); !errors.Is(err, store.ErrShortened) {
 		t.Errorf("got %v", err)

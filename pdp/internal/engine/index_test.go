@@ -1,7 +1,6 @@
 package engine
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -57,8 +56,8 @@ func TestAPostingWhoseRecordIsGoneIsAbsent(t *testing.T) {
 			cut = r.Time.UTC()
 		}
 	}))
-	must(t, e.Close())
-	erase(t, dir, func(key []byte) bool { return key[0] == 'j' && binary.BigEndian.Uint64(key[1:]) < front })
+	must(t, e.durably(func(now xspl.Time) { e.monitor.MoveHorizon(now, monitor.Horizon{Record: front}) }))
+	must(t, errors.Join(e.trim(t.Context()), e.Close()))
 	e = open(t, dir)
 	defer func() { must(t, e.Close()) }()
 	for name, rows := range map[string]map[uint64]*row{"decisions": s.decisions, "infractions": s.infractions, "actions": s.actions} {

@@ -2,12 +2,14 @@ package engine
 
 import (
 	"context"
+	"fmt"
 	"time"
 
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/inquiry"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/monitor"
 	"github.com/heimdall-pdp/heimdall/xspl"
+	"github.com/heimdall-pdp/heimdall/xspl/policy"
 )
 
 // patience is how long an inquiry may work on the journal. It then answers with
@@ -45,9 +47,10 @@ func inquire[Query, Result any](
 	}()
 	return ask(ctx, func(f func(*monitor.Monitor, xspl.Time)) (inquiry.Journal, error) {
 		var records uint64
+		var program *policy.Program
 		err := e.durably(func(now xspl.Time) {
 			f(e.monitor, now)
-			records = e.store.Records()
+			records, program = e.store.Records(), e.monitor.Program()
 		})
 		return func(ctx context.Context, visit func(*monitor.Recorded) bool) error {
 			if !hasTurn {
@@ -58,7 +61,28 @@ func inquire[Query, Result any](
 					return ctx.Err()
 				}
 			}
-			return e.store.ReadBack(ctx, records, func(r *monitor.Record) bool { return r.Recorded == nil || visit(r.Recorded) })
+			return e.readBack(ctx, records, program, visit)
 		}, err
 	}, q)
+}
+
+// readBack fails if it comes to the journal's beginning, and the program may
+// count events from before that.
+func (e *Engine) readBack(ctx context.Context, before uint64, program *policy.Program, visit func(*monitor.Recorded) bool) error {
+	more := true
+	err := e.store.ReadBack(ctx, before, func(r *monitor.Record) bool {
+		more = r.Recorded == nil || visit(r.Recorded)
+		return more
+	})
+	if err != nil || !more || e.store.First() == 0 {
+		return err
+	}
+	loss, err := e.loss()
+	if err != nil {
+		return err
+	}
+	if loss.Remembered = nil; len(loss.Gaps(program)) > 0 {
+		return fmt.Errorf("%w up to %s", inquiry.ErrErased, loss.Until.UTC().Format(time.RFC3339))
+	}
+	return nil
 }

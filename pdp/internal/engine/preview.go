@@ -36,10 +36,11 @@ func (e *Engine) preview(ctx context.Context, q admin.PreviewQuery) (admin.Previ
 	case <-ctx.Done():
 		return admin.Preview{}, pdp.Errorf(pdp.ErrUnavailable, "other inquiries are reading the journal; try again")
 	}
+	defer e.store.Hold()()
 	var records uint64
 	h := preview.History{
 		Forward: func(ctx context.Context, visit func(*monitor.Record)) error {
-			return e.store.Read(ctx, 0, records, visit)
+			return e.store.Read(ctx, e.store.First(), records, visit)
 		},
 		Backward: func(ctx context.Context, visit func(*monitor.Record) bool) error {
 			return e.store.ReadBack(ctx, records, visit)

@@ -4,12 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"time"
 
 	"github.com/heimdall-pdp/heimdall/pdp/internal/monitor"
+	"github.com/heimdall-pdp/heimdall/pdp/internal/pb"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/store"
 	"github.com/heimdall-pdp/heimdall/pdp/repository"
-	"github.com/heimdall-pdp/heimdall/xspl"
 )
 
 // A checkpoint is taken once reading the journal since the last would cost
@@ -27,46 +26,77 @@ type checkpoints struct {
 }
 
 func (e *Engine) recover(ctx context.Context) error {
-	if err := e.restore(); errors.Is(err, store.ErrShortened) {
-		return err
-	} else if err != nil {
-		e.log.Warn("reading the whole journal, as the checkpoint cannot be used", "cause", err)
-		e.monitor, e.checkpoints = monitor.New(e.settings, journal{e.store, e.log}), checkpoints{wanted: true}
-	}
-	if err := e.store.Read(ctx, e.checkpointed, e.store.Records(), e.monitor.Apply); err != nil {
+	if err := e.restoreBest(); err != nil {
 		return err
 	}
 	if replayed := e.store.Records() - e.checkpointed; replayed > 0 {
-		e.log.Info("replayed the journal since the last checkpoint", "records", replayed)
+		e.log.Info("replaying the journal since the last checkpoint", "records", replayed)
 	}
-	var d *monitor.Deployment
-	if c := e.monitor.Catalog(); c != nil {
-		program, diagnostics := repository.Compile(c.Sources())
-		if program == nil {
-			return fmt.Errorf("check the stored policies: %w", diagnostics.Err())
-		}
-		if d = monitor.NewDeployment(c, program, e.settings); e.monitor.Expect(d) {
-			if err := e.fill(ctx, d, 0, e.store.Records()); err != nil {
+	err := e.store.Scan(ctx, e.checkpointed, e.store.Records(), func(n uint64, r *monitor.Record) error {
+		// With the history whole, the last deployment comes out the same without
+		// those before it. Otherwise it matters what each one took over.
+		if e.monitor.Behind() && (r.Horizon != nil || e.monitor.Horizon().Record > 0) {
+			if err := e.adopt(ctx, n); err != nil {
 				return err
 			}
-			e.wanted = true
+		}
+		e.monitor.Apply(r)
+		return nil
+	})
+	if err == nil && e.monitor.Behind() {
+		err = e.adopt(ctx, e.store.Records())
+	}
+	e.announced = e.monitor.LastAction()
+	return err
+}
+
+// adopt puts in force the catalog that the monitor has been told of, when it has
+// had so many records. Nothing else may add any meanwhile.
+func (e *Engine) adopt(ctx context.Context, records uint64) error {
+	c := e.monitor.Catalog()
+	program, diagnostics := repository.Compile(c.Sources())
+	if program == nil {
+		return fmt.Errorf("check the stored policies: %w", diagnostics.Err())
+	}
+	d := monitor.NewDeployment(c, program, e.settings)
+	needsHistory := e.monitor.Expect(d)
+	if needsHistory {
+		if err := e.fill(ctx, d, e.monitor.Horizon().Record, records); err != nil {
+			return err
 		}
 	}
-	e.clock.read = time.Now()
-	e.clock.now = max(e.monitor.Now(), xspl.TimeOf(e.clock.read))
-	e.monitor.Recover(e.clock.now, d)
-	e.announced = e.monitor.LastAction()
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.monitor.Adopt(d)
+	e.wanted = e.wanted || needsHistory
 	return nil
 }
 
-func (e *Engine) restore() error {
-	e.monitor = monitor.New(e.settings, journal{e.store, e.log})
-	checkpoint, size, err := e.store.LoadCheckpoint()
-	if checkpoint == nil {
+func (e *Engine) restoreBest() error {
+	found, err := e.restore(store.Latest)
+	if found && err == nil || errors.Is(err, store.ErrShortened) {
 		return err
 	}
+	if err != nil {
+		e.log.Warn("reading the whole journal, as the checkpoint cannot be used", "cause", err)
+	}
+	defer func() { e.wanted = err != nil }()
+	if e.store.First() == 0 {
+		e.monitor, e.checkpoints = monitor.New(e.settings, journal{e.store, e.log}), checkpoints{}
+	} else if found, err := e.restore(store.Base); !found || err != nil {
+		return e.store.NoBase(err)
+	}
+	return nil
+}
+
+func (e *Engine) restore(name store.Checkpoint) (found bool, err error) {
+	checkpoint, size, err := e.store.LoadCheckpoint(name)
+	if checkpoint == nil {
+		return false, err
+	}
+	e.monitor = monitor.New(e.settings, journal{e.store, e.log})
 	e.checkpointed, e.checkpointSize = checkpoint.GetRecords(), size
-	return e.monitor.Restore(checkpoint)
+	return true, e.monitor.Restore(checkpoint)
 }
 
 // checkpointIfDue is called with e.mu held.
@@ -77,19 +107,28 @@ func (e *Engine) checkpointIfDue() {
 	}
 }
 
+// copyState returns nil while there are no policies, or they are about to change.
+func (e *Engine) copyState() *pb.Checkpoint {
+	if e.monitor.Catalog() == nil || e.monitor.Behind() {
+		return nil
+	}
+	checkpoint := e.monitor.Checkpoint()
+	checkpoint.Records = e.store.Records()
+	return checkpoint
+}
+
 // takeCheckpoint copies the state, and returns what saves the copy without
 // holding up decisions.
 func (e *Engine) takeCheckpoint() (save func()) {
-	checkpoint, commit := e.monitor.Checkpoint(), e.store.Flush()
+	checkpoint, commit := e.copyState(), e.store.Flush()
 	if checkpoint == nil {
 		return func() {}
 	}
-	checkpoint.Records = e.store.Records()
 	e.checkpointed, e.wanted, e.saving = checkpoint.GetRecords(), false, true
 	return func() {
 		size, err := 0, commit.Wait()
 		if err == nil {
-			size, err = e.store.SaveCheckpoint(checkpoint)
+			size, err = e.store.SaveCheckpoint(store.Latest, checkpoint)
 		}
 		if err != nil {
 			e.log.Warn("the next start will read more of the journal", "cause", err)

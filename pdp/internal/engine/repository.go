@@ -76,6 +76,13 @@ func (e *Engine) validate(_ context.Context, draft admin.Draft) (admin.Validatio
 	// With the draft last, a clash is reported in it.
 	sources := slices.DeleteFunc(c.Sources(), func(f pdp.File) bool { return f.Name == draft.File })
 	program, diagnostics := repository.Check(append(sources, pdp.File{Name: draft.File, Text: draft.Text}))
+	if program != nil {
+		gaps, err := e.gaps(program)
+		if err != nil {
+			return admin.Validation{}, err
+		}
+		diagnostics = append(diagnostics, gaps...)
+	}
 	v := admin.Validation{OK: program != nil, Diagnostics: catalog.Diagnostics(diagnostics, draft.File)}
 	if v.OK {
 		for _, p := range program.Policies {
@@ -105,7 +112,12 @@ func (e *Engine) apply(ctx context.Context, change admin.Change) (admin.Applied,
 	if change.Operation == admin.Put {
 		next.SetModes(old, program, target, change.Mode)
 	}
-	applied := admin.Applied{Changed: next.Settle(old, program), Warnings: catalog.Diagnostics(diagnostics, target)}
+	applied := admin.Applied{Changed: next.Settle(old, program)}
+	gaps, err := e.gaps(next.InForce(program))
+	if err != nil {
+		return admin.Applied{}, err
+	}
+	applied.Warnings = catalog.Diagnostics(append(diagnostics, gaps...), target)
 	if applied.Changed {
 		if err := e.install(ctx, next, program); err != nil {
 			return admin.Applied{}, err

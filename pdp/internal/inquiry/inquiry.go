@@ -7,6 +7,7 @@ package inquiry
 
 import (
 	"context"
+	"errors"
 
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/monitor"
@@ -21,6 +22,9 @@ type Hold func(f func(m *monitor.Monitor, now xspl.Time)) (Journal, error)
 // Journal calls visit with its events, newest first, until that returns false.
 // An event is good only during the call.
 type Journal func(ctx context.Context, visit func(*monitor.Recorded) bool) error
+
+// ErrErased ends a journal that lacks events which the policies may count.
+var ErrErased = errors.New("retention has erased the events")
 
 // with is hold for an f that needs policies and may fail.
 func (hold Hold) with(f func(m *monitor.Monitor, now xspl.Time) error) (Journal, error) {

@@ -116,7 +116,7 @@ func findLatest(ctx context.Context, journal Journal, user string, probes []*pro
 		wanted[xspl.FoldAction(p.declaration.Name)] = p
 	}
 	left := lookBack
-	return journal(ctx, func(r *monitor.Recorded) bool {
+	err := journal(ctx, func(r *monitor.Recorded) bool {
 		if r.Event.User() == user {
 			action := xspl.FoldAction(r.Event.Action())
 			// An event from before its action was declared may have any types.
@@ -128,6 +128,10 @@ func findLatest(ctx context.Context, journal Journal, user string, probes []*pro
 		left--
 		return len(wanted) > 0 && left > 0
 	})
+	if errors.Is(err, ErrErased) {
+		return nil // then the user has made none of late
+	}
+	return err
 }
 
 // ofOneRequest are the fields that a user's next request will not share with the last.

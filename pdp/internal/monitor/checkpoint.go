@@ -21,7 +21,7 @@ func (m *Monitor) Checkpoint() *pb.Checkpoint {
 	}
 	c := &pb.Checkpoint{
 		Time: int64(m.now), Events: m.events, LastInstance: m.lastInstance, LastAction: m.lastAction,
-		Catalog: m.catalog.Encode(), Tokens: wire.Map(m.Tokens(), fromToken),
+		Catalog: m.catalog.Encode(), Tokens: wire.Map(m.Tokens(), fromToken), Horizon: fromHorizon(m.horizon),
 		Outbox: wire.Map(m.Outbox(0), wire.FromAction), History: m.deployment.index.Snapshot(m.now),
 	}
 	for _, j := range slices.SortedFunc(maps.Values(m.open), bySubmission) {
@@ -51,15 +51,16 @@ func (m *Monitor) Checkpoint() *pb.Checkpoint {
 // monitor is useless.
 func (m *Monitor) Restore(c *pb.Checkpoint) error {
 	m.now, m.events, m.lastInstance, m.lastAction = xspl.Time(c.GetTime()), c.GetEvents(), c.GetLastInstance(), c.GetLastAction()
-	m.catalog = catalog.Decode(c.GetCatalog())
+	m.catalog, m.horizon = catalog.Decode(c.GetCatalog()), toHorizon(c.GetHorizon())
 	program, diagnostics := repository.Compile(m.catalog.Sources())
 	if program == nil {
 		return fmt.Errorf("check the stored policies: %w", diagnostics.Err())
 	}
-	m.deployment = NewDeployment(m.catalog, program, m.settings)
-	if err := m.deployment.index.Restore(c.GetHistory()); err != nil {
+	deployment := NewDeployment(m.catalog, program, m.settings)
+	if err := deployment.index.Restore(c.GetHistory()); err != nil {
 		return err
 	}
+	m.install(deployment)
 	for _, mark := range c.GetMarks() {
 		m.positions[mark.GetSource()] = string(mark.GetPosition())
 	}

@@ -38,6 +38,8 @@ func (r *Record) MarshalBinary() ([]byte, error) {
 		saved.What = &pb.Record_Retried{Retried: &pb.Retried{Action: wire.FromAction(r.Retried.Action), Author: wire.Text(r.Retried.Author)}}
 	case r.Brake != nil:
 		saved.What = &pb.Record_Brake{Brake: &pb.Brake{On: r.Brake.On, Author: wire.Text(r.Brake.Author)}}
+	case r.Horizon != nil:
+		saved.What = &pb.Record_Horizon{Horizon: fromHorizon(*r.Horizon)}
 	case r.Mark != nil:
 		saved.What = &pb.Record_Mark{Mark: fromMark(*r.Mark)}
 	case r.Deployed != nil:
@@ -66,6 +68,10 @@ func fromRecorded(r *Recorded) *pb.Recorded {
 func fromMark(m Mark) *pb.Mark {
 	return &pb.Mark{Source: wire.Text(m.Source), Position: []byte(m.Position)}
 }
+
+func fromHorizon(h Horizon) *pb.Horizon { return &pb.Horizon{Record: h.Record, Time: int64(h.Time)} }
+
+func toHorizon(h *pb.Horizon) Horizon { return Horizon{h.GetRecord(), xspl.Time(h.GetTime())} }
 
 func fromVerdict(v admin.Verdict) *pb.Verdict {
 	return &pb.Verdict{Policy: v.Name, Version: v.Version, Decision: uint32(v.Decision), Shadow: v.Shadow}
@@ -121,6 +127,8 @@ func (r *Record) UnmarshalBinary(b []byte) error {
 			Instance: i.GetInstance(), Policy: i.GetPolicy(), Event: d.event(i.GetEvent()), Reasons: wire.Map(i.GetReasons(), wire.ToReason), StaysOpen: i.GetStaysOpen(),
 			Orders: wire.Map(i.GetOrders(), toOrder), Warning: i.GetWarning(), Shadow: i.GetShadow(), Version: i.GetVersion(), Released: i.GetReleased(),
 		}
+	case *pb.Record_Horizon:
+		r.Horizon = new(toHorizon(what.Horizon))
 	case *pb.Record_Rearm:
 		r.Rearm = &Rearm{what.Rearm.GetInstance(), what.Rearm.GetForgiven()}
 	case *pb.Record_Trouble:

@@ -133,8 +133,11 @@ func (d *Deployment) begin(e xspl.Event, now xspl.Time) *eval.Scope {
 // Catalog returns the last that was deployed, or nil.
 func (m *Monitor) Catalog() *catalog.Catalog { return m.catalog }
 
-// Checked returns the catalog's policies as their texts have them, the disabled ones too.
-func (m *Monitor) Checked() *policy.Program { return m.deployment.checked }
+// InForce returns the deployment's catalog, and its policies as their texts have
+// them, the disabled ones too.
+func (m *Monitor) InForce() (*catalog.Catalog, *policy.Program) {
+	return m.deployment.catalog, m.deployment.checked
+}
 
 // Expect reports whether d needs state that the monitor lacks. If so, it must
 // be filled with the whole journal before it is installed.
@@ -204,13 +207,23 @@ func (r *Deployed) review(i *instance, scope *eval.Scope) {
 	}
 }
 
-// Recover ends the reading back of a journal. d is the deployment of
-// [Monitor.Catalog], expected and filled, or nil if there has been none.
+// Recover ends the reading back of a journal. d is nil, or is for [Monitor.Adopt].
 func (m *Monitor) Recover(now xspl.Time, d *Deployment) {
 	if d != nil {
 		m.install(d)
 	}
 	m.Resume(now)
+}
+
+// Behind reports whether a record has deployed a catalog that is not yet in force.
+func (m *Monitor) Behind() bool {
+	return m.catalog != nil && (m.deployment == nil || m.deployment.catalog != m.catalog)
+}
+
+// Adopt puts in force the deployment of [Monitor.Catalog], expected and filled.
+func (m *Monitor) Adopt(d *Deployment) {
+	m.install(d)
+	m.reschedule()
 }
 
 func (m *Monitor) install(d *Deployment) {

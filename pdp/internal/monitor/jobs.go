@@ -30,6 +30,9 @@ type owner struct{ source, user string }
 
 func ownerOf(e xspl.Event) owner { return owner{sourceOf(e), e.User()} }
 
+// IsOpen reports whether a job has been admitted and has not concluded.
+func (m *Monitor) IsOpen(name string) bool { return m.open[name] != nil }
+
 // taken reports whether a job of this name has been admitted.
 func (m *Monitor) taken(name string) (bool, error) {
 	if m.open[name] != nil {

@@ -28,6 +28,8 @@ type Monitor struct {
 
 	now    xspl.Time
 	events uint64
+	// horizon is zero while the history is whole.
+	horizon Horizon
 	// positions are how far each source has read.
 	positions map[string]string
 	tokens    map[string]admin.Token
@@ -84,6 +86,9 @@ func (m *Monitor) Status() pdp.Status {
 	if m.catalog != nil {
 		s.Version, s.Conflicts = m.catalog.Version, m.catalog.Conflicts()
 	}
+	if m.horizon.Record > 0 {
+		s.Horizon = m.horizon.Time.UTC()
+	}
 	if m.brake.since != xspl.Untimed {
 		s.Braked, s.HeldBack = m.brake.since.UTC(), m.brake.waiting
 	}
@@ -117,6 +122,8 @@ func (m *Monitor) Apply(r *Record) {
 		m.applyToken(*r.Token)
 	case r.Retried != nil:
 		m.enqueue(new(r.Retried.Action))
+	case r.Horizon != nil:
+		m.horizon = *r.Horizon
 	case r.Mark != nil:
 		m.positions[r.Mark.Source] = r.Mark.Position
 	case r.Deployed != nil:

@@ -42,6 +42,7 @@ type Record struct {
 	Token   *admin.Token
 	Retried *Retried
 	Brake   *Brake
+	Horizon *Horizon
 }
 
 // Recorded is an event that has entered the history.
@@ -156,6 +157,14 @@ type Retried struct {
 type Brake struct {
 	On     bool
 	Author string
+}
+
+// Horizon is where the history begins for policies that are deployed from now
+// on. The records before it may be erased.
+type Horizon struct {
+	// Record is the number of the first that is kept, and Time that of the one before it.
+	Record uint64
+	Time   xspl.Time
 }
 
 // Mark is how far a source has read.

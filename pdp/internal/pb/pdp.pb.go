@@ -59,6 +59,50 @@ func (*Empty) Descriptor() ([]byte, []int) {
 	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{0}
 }
 
+type Bytes struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Bytes         []byte                 `protobuf:"bytes,1,opt,name=bytes,proto3" json:"bytes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Bytes) Reset() {
+	*x = Bytes{}
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Bytes) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Bytes) ProtoMessage() {}
+
+func (x *Bytes) ProtoReflect() protoreflect.Message {
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Bytes.ProtoReflect.Descriptor instead.
+func (*Bytes) Descriptor() ([]byte, []int) {
+	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Bytes) GetBytes() []byte {
+	if x != nil {
+		return x.Bytes
+	}
+	return nil
+}
+
 type Inputs struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Inputs        []*Input               `protobuf:"bytes,1,rep,name=inputs,proto3" json:"inputs,omitempty"`
@@ -68,7 +112,7 @@ type Inputs struct {
 
 func (x *Inputs) Reset() {
 	*x = Inputs{}
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[1]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -80,7 +124,7 @@ func (x *Inputs) String() string {
 func (*Inputs) ProtoMessage() {}
 
 func (x *Inputs) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[1]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -93,7 +137,7 @@ func (x *Inputs) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Inputs.ProtoReflect.Descriptor instead.
 func (*Inputs) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{1}
+	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Inputs) GetInputs() []*Input {
@@ -121,7 +165,7 @@ type Input struct {
 
 func (x *Input) Reset() {
 	*x = Input{}
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[2]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -133,7 +177,7 @@ func (x *Input) String() string {
 func (*Input) ProtoMessage() {}
 
 func (x *Input) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[2]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -146,7 +190,7 @@ func (x *Input) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Input.ProtoReflect.Descriptor instead.
 func (*Input) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{2}
+	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Input) GetEvent() []byte {
@@ -228,7 +272,7 @@ type Replies struct {
 
 func (x *Replies) Reset() {
 	*x = Replies{}
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[3]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -240,7 +284,7 @@ func (x *Replies) String() string {
 func (*Replies) ProtoMessage() {}
 
 func (x *Replies) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[3]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -253,7 +297,7 @@ func (x *Replies) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Replies.ProtoReflect.Descriptor instead.
 func (*Replies) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{3}
+	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Replies) GetReplies() []*Reply {
@@ -274,7 +318,7 @@ type Reply struct {
 
 func (x *Reply) Reset() {
 	*x = Reply{}
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[4]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -286,7 +330,7 @@ func (x *Reply) String() string {
 func (*Reply) ProtoMessage() {}
 
 func (x *Reply) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[4]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -299,7 +343,7 @@ func (x *Reply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Reply.ProtoReflect.Descriptor instead.
 func (*Reply) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{4}
+	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Reply) GetAnswer() *Answer {
@@ -337,7 +381,7 @@ type Answer struct {
 
 func (x *Answer) Reset() {
 	*x = Answer{}
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[5]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -349,7 +393,7 @@ func (x *Answer) String() string {
 func (*Answer) ProtoMessage() {}
 
 func (x *Answer) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[5]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -362,7 +406,7 @@ func (x *Answer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answer.ProtoReflect.Descriptor instead.
 func (*Answer) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{5}
+	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Answer) GetDecision() uint32 {
@@ -420,7 +464,7 @@ type Reason struct {
 
 func (x *Reason) Reset() {
 	*x = Reason{}
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[6]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -432,7 +476,7 @@ func (x *Reason) String() string {
 func (*Reason) ProtoMessage() {}
 
 func (x *Reason) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[6]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -445,7 +489,7 @@ func (x *Reason) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Reason.ProtoReflect.Descriptor instead.
 func (*Reason) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{6}
+	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Reason) GetPolicy() string {
@@ -492,7 +536,7 @@ type Files struct {
 
 func (x *Files) Reset() {
 	*x = Files{}
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[7]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -504,7 +548,7 @@ func (x *Files) String() string {
 func (*Files) ProtoMessage() {}
 
 func (x *Files) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[7]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -517,7 +561,7 @@ func (x *Files) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Files.ProtoReflect.Descriptor instead.
 func (*Files) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{7}
+	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Files) GetFiles() []*File {
@@ -537,7 +581,7 @@ type File struct {
 
 func (x *File) Reset() {
 	*x = File{}
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[8]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -549,7 +593,7 @@ func (x *File) String() string {
 func (*File) ProtoMessage() {}
 
 func (x *File) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[8]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -562,7 +606,7 @@ func (x *File) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use File.ProtoReflect.Descriptor instead.
 func (*File) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{8}
+	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *File) GetName() string {
@@ -590,7 +634,7 @@ type Deployment struct {
 
 func (x *Deployment) Reset() {
 	*x = Deployment{}
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[9]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -602,7 +646,7 @@ func (x *Deployment) String() string {
 func (*Deployment) ProtoMessage() {}
 
 func (x *Deployment) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[9]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -615,7 +659,7 @@ func (x *Deployment) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Deployment.ProtoReflect.Descriptor instead.
 func (*Deployment) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{9}
+	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Deployment) GetPolicies() []string {
@@ -657,7 +701,7 @@ type Action struct {
 
 func (x *Action) Reset() {
 	*x = Action{}
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[10]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -669,7 +713,7 @@ func (x *Action) String() string {
 func (*Action) ProtoMessage() {}
 
 func (x *Action) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[10]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -682,7 +726,7 @@ func (x *Action) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Action.ProtoReflect.Descriptor instead.
 func (*Action) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{10}
+	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Action) GetId() uint64 {
@@ -766,7 +810,7 @@ type Result struct {
 
 func (x *Result) Reset() {
 	*x = Result{}
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[11]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -778,7 +822,7 @@ func (x *Result) String() string {
 func (*Result) ProtoMessage() {}
 
 func (x *Result) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[11]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -791,7 +835,7 @@ func (x *Result) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Result.ProtoReflect.Descriptor instead.
 func (*Result) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{11}
+	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Result) GetAction() uint64 {
@@ -830,13 +874,16 @@ type Status struct {
 	StoreBytes     int64                  `protobuf:"varint,11,opt,name=store_bytes,json=storeBytes,proto3" json:"store_bytes,omitempty"`
 	Braked         *int64                 `protobuf:"zigzag64,12,opt,name=braked,proto3,oneof" json:"braked,omitempty"`
 	HeldBack       uint64                 `protobuf:"varint,13,opt,name=held_back,json=heldBack,proto3" json:"held_back,omitempty"`
+	Horizon        *int64                 `protobuf:"zigzag64,14,opt,name=horizon,proto3,oneof" json:"horizon,omitempty"`
+	Full           string                 `protobuf:"bytes,15,opt,name=full,proto3" json:"full,omitempty"`
+	Cluster        *Cluster               `protobuf:"bytes,16,opt,name=cluster,proto3" json:"cluster,omitempty"`
 	unknownFields  protoimpl.UnknownFields
 	sizeCache      protoimpl.SizeCache
 }
 
 func (x *Status) Reset() {
 	*x = Status{}
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[12]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -848,7 +895,7 @@ func (x *Status) String() string {
 func (*Status) ProtoMessage() {}
 
 func (x *Status) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[12]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -861,7 +908,7 @@ func (x *Status) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Status.ProtoReflect.Descriptor instead.
 func (*Status) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{12}
+	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Status) GetDeployed() bool {
@@ -955,6 +1002,103 @@ func (x *Status) GetHeldBack() uint64 {
 	return 0
 }
 
+func (x *Status) GetHorizon() int64 {
+	if x != nil && x.Horizon != nil {
+		return *x.Horizon
+	}
+	return 0
+}
+
+func (x *Status) GetFull() string {
+	if x != nil {
+		return x.Full
+	}
+	return ""
+}
+
+func (x *Status) GetCluster() *Cluster {
+	if x != nil {
+		return x.Cluster
+	}
+	return nil
+}
+
+type Cluster struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Domain        string                 `protobuf:"bytes,1,opt,name=domain,proto3" json:"domain,omitempty"`
+	Node          string                 `protobuf:"bytes,2,opt,name=node,proto3" json:"node,omitempty"`
+	Leader        string                 `protobuf:"bytes,3,opt,name=leader,proto3" json:"leader,omitempty"`
+	Present       []string               `protobuf:"bytes,4,rep,name=present,proto3" json:"present,omitempty"`
+	Absent        []string               `protobuf:"bytes,5,rep,name=absent,proto3" json:"absent,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Cluster) Reset() {
+	*x = Cluster{}
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Cluster) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Cluster) ProtoMessage() {}
+
+func (x *Cluster) ProtoReflect() protoreflect.Message {
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Cluster.ProtoReflect.Descriptor instead.
+func (*Cluster) Descriptor() ([]byte, []int) {
+	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *Cluster) GetDomain() string {
+	if x != nil {
+		return x.Domain
+	}
+	return ""
+}
+
+func (x *Cluster) GetNode() string {
+	if x != nil {
+		return x.Node
+	}
+	return ""
+}
+
+func (x *Cluster) GetLeader() string {
+	if x != nil {
+		return x.Leader
+	}
+	return ""
+}
+
+func (x *Cluster) GetPresent() []string {
+	if x != nil {
+		return x.Present
+	}
+	return nil
+}
+
+func (x *Cluster) GetAbsent() []string {
+	if x != nil {
+		return x.Absent
+	}
+	return nil
+}
+
 type Source struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
@@ -965,7 +1109,7 @@ type Source struct {
 
 func (x *Source) Reset() {
 	*x = Source{}
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[13]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -977,7 +1121,7 @@ func (x *Source) String() string {
 func (*Source) ProtoMessage() {}
 
 func (x *Source) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[13]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -990,7 +1134,7 @@ func (x *Source) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Source.ProtoReflect.Descriptor instead.
 func (*Source) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{13}
+	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Source) GetName() string {
@@ -1019,7 +1163,7 @@ type OpenJobs struct {
 
 func (x *OpenJobs) Reset() {
 	*x = OpenJobs{}
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[14]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1031,7 +1175,7 @@ func (x *OpenJobs) String() string {
 func (*OpenJobs) ProtoMessage() {}
 
 func (x *OpenJobs) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[14]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1044,7 +1188,7 @@ func (x *OpenJobs) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OpenJobs.ProtoReflect.Descriptor instead.
 func (*OpenJobs) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{14}
+	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *OpenJobs) GetOpen() []*OpenJob {
@@ -1086,7 +1230,7 @@ type OpenJob struct {
 
 func (x *OpenJob) Reset() {
 	*x = OpenJob{}
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[15]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1098,7 +1242,7 @@ func (x *OpenJob) String() string {
 func (*OpenJob) ProtoMessage() {}
 
 func (x *OpenJob) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[15]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1111,7 +1255,7 @@ func (x *OpenJob) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OpenJob.ProtoReflect.Descriptor instead.
 func (*OpenJob) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{15}
+	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *OpenJob) GetSubmission() []byte {
@@ -1145,7 +1289,7 @@ type Override struct {
 
 func (x *Override) Reset() {
 	*x = Override{}
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[16]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1157,7 +1301,7 @@ func (x *Override) String() string {
 func (*Override) ProtoMessage() {}
 
 func (x *Override) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[16]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1170,7 +1314,7 @@ func (x *Override) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Override.ProtoReflect.Descriptor instead.
 func (*Override) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{16}
+	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Override) GetField() string {
@@ -1198,7 +1342,7 @@ type ExplainQuery struct {
 
 func (x *ExplainQuery) Reset() {
 	*x = ExplainQuery{}
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[17]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1210,7 +1354,7 @@ func (x *ExplainQuery) String() string {
 func (*ExplainQuery) ProtoMessage() {}
 
 func (x *ExplainQuery) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[17]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1223,7 +1367,7 @@ func (x *ExplainQuery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExplainQuery.ProtoReflect.Descriptor instead.
 func (*ExplainQuery) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{17}
+	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *ExplainQuery) GetRequest() []byte {
@@ -1258,7 +1402,7 @@ type UsageQuery struct {
 
 func (x *UsageQuery) Reset() {
 	*x = UsageQuery{}
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[18]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1270,7 +1414,7 @@ func (x *UsageQuery) String() string {
 func (*UsageQuery) ProtoMessage() {}
 
 func (x *UsageQuery) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[18]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1283,7 +1427,7 @@ func (x *UsageQuery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UsageQuery.ProtoReflect.Descriptor instead.
 func (*UsageQuery) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{18}
+	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *UsageQuery) GetUser() string {
@@ -1318,7 +1462,7 @@ type AdminCall struct {
 
 func (x *AdminCall) Reset() {
 	*x = AdminCall{}
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[19]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1330,7 +1474,7 @@ func (x *AdminCall) String() string {
 func (*AdminCall) ProtoMessage() {}
 
 func (x *AdminCall) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[19]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1343,7 +1487,7 @@ func (x *AdminCall) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AdminCall.ProtoReflect.Descriptor instead.
 func (*AdminCall) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{19}
+	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *AdminCall) GetName() string {
@@ -1370,7 +1514,7 @@ type Findings struct {
 
 func (x *Findings) Reset() {
 	*x = Findings{}
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[20]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1382,7 +1526,7 @@ func (x *Findings) String() string {
 func (*Findings) ProtoMessage() {}
 
 func (x *Findings) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[20]
+	mi := &file_pdp_internal_pb_pdp_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1395,7 +1539,7 @@ func (x *Findings) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Findings.ProtoReflect.Descriptor instead.
 func (*Findings) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{20}
+	return file_pdp_internal_pb_pdp_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Findings) GetJson() []byte {
@@ -1410,7 +1554,9 @@ var File_pdp_internal_pb_pdp_proto protoreflect.FileDescriptor
 const file_pdp_internal_pb_pdp_proto_rawDesc = "" +
 	"\n" +
 	"\x19pdp/internal/pb/pdp.proto\x12\x0fheimdall.pdp.v1\"\a\n" +
-	"\x05Empty\"8\n" +
+	"\x05Empty\"\x1d\n" +
+	"\x05Bytes\x12\x14\n" +
+	"\x05bytes\x18\x01 \x01(\fR\x05bytes\"8\n" +
 	"\x06Inputs\x12.\n" +
 	"\x06inputs\x18\x01 \x03(\v2\x16.heimdall.pdp.v1.InputR\x06inputs\"\xaa\x02\n" +
 	"\x05Input\x12\x14\n" +
@@ -1470,7 +1616,7 @@ const file_pdp_internal_pb_pdp_proto_rawDesc = "" +
 	"\x06Result\x12\x16\n" +
 	"\x06action\x18\x01 \x01(\x04R\x06action\x12\x16\n" +
 	"\x06status\x18\x02 \x01(\tR\x06status\x12\x16\n" +
-	"\x06detail\x18\x03 \x01(\tR\x06detail\"\x93\x03\n" +
+	"\x06detail\x18\x03 \x01(\tR\x06detail\"\x86\x04\n" +
 	"\x06Status\x12\x1a\n" +
 	"\bdeployed\x18\x01 \x01(\bR\bdeployed\x12\x1a\n" +
 	"\bpolicies\x18\x02 \x03(\tR\bpolicies\x12\x16\n" +
@@ -1486,8 +1632,19 @@ const file_pdp_internal_pb_pdp_proto_rawDesc = "" +
 	"\vstore_bytes\x18\v \x01(\x03R\n" +
 	"storeBytes\x12\x1b\n" +
 	"\x06braked\x18\f \x01(\x12H\x00R\x06braked\x88\x01\x01\x12\x1b\n" +
-	"\theld_back\x18\r \x01(\x04R\bheldBackB\t\n" +
-	"\a_braked\"4\n" +
+	"\theld_back\x18\r \x01(\x04R\bheldBack\x12\x1d\n" +
+	"\ahorizon\x18\x0e \x01(\x12H\x01R\ahorizon\x88\x01\x01\x12\x12\n" +
+	"\x04full\x18\x0f \x01(\tR\x04full\x122\n" +
+	"\acluster\x18\x10 \x01(\v2\x18.heimdall.pdp.v1.ClusterR\aclusterB\t\n" +
+	"\a_brakedB\n" +
+	"\n" +
+	"\b_horizon\"\x7f\n" +
+	"\aCluster\x12\x16\n" +
+	"\x06domain\x18\x01 \x01(\tR\x06domain\x12\x12\n" +
+	"\x04node\x18\x02 \x01(\tR\x04node\x12\x16\n" +
+	"\x06leader\x18\x03 \x01(\tR\x06leader\x12\x18\n" +
+	"\apresent\x18\x04 \x03(\tR\apresent\x12\x16\n" +
+	"\x06absent\x18\x05 \x03(\tR\x06absent\"4\n" +
 	"\x06Source\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
 	"\x06outage\x18\x02 \x01(\x12R\x06outage\"\x82\x01\n" +
@@ -1518,7 +1675,7 @@ const file_pdp_internal_pb_pdp_proto_rawDesc = "" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
 	"\x04json\x18\x02 \x01(\fR\x04json\"\x1e\n" +
 	"\bFindings\x12\x12\n" +
-	"\x04json\x18\x01 \x01(\fR\x04json2\xb8\x05\n" +
+	"\x04json\x18\x01 \x01(\fR\x04json2\xf4\x05\n" +
 	"\x03PDP\x12?\n" +
 	"\x06Events\x12\x17.heimdall.pdp.v1.Inputs\x1a\x18.heimdall.pdp.v1.Replies(\x010\x01\x12=\n" +
 	"\x06Deploy\x12\x16.heimdall.pdp.v1.Files\x1a\x1b.heimdall.pdp.v1.Deployment\x12;\n" +
@@ -1531,7 +1688,8 @@ const file_pdp_internal_pb_pdp_proto_rawDesc = "" +
 	"\x05Doubt\x12\x17.heimdall.pdp.v1.Source\x1a\x16.heimdall.pdp.v1.Empty\x12C\n" +
 	"\aExplain\x12\x1d.heimdall.pdp.v1.ExplainQuery\x1a\x19.heimdall.pdp.v1.Findings\x12?\n" +
 	"\x05Usage\x12\x1b.heimdall.pdp.v1.UsageQuery\x1a\x19.heimdall.pdp.v1.Findings\x12=\n" +
-	"\x04Call\x12\x1a.heimdall.pdp.v1.AdminCall\x1a\x19.heimdall.pdp.v1.FindingsB2Z0github.com/heimdall-pdp/heimdall/pdp/internal/pbb\x06proto3"
+	"\x04Call\x12\x1a.heimdall.pdp.v1.AdminCall\x1a\x19.heimdall.pdp.v1.Findings\x12:\n" +
+	"\x06Backup\x12\x16.heimdall.pdp.v1.Empty\x1a\x16.heimdall.pdp.v1.Bytes0\x01B2Z0github.com/heimdall-pdp/heimdall/pdp/internal/pbb\x06proto3"
 
 var (
 	file_pdp_internal_pb_pdp_proto_rawDescOnce sync.Once
@@ -1545,68 +1703,73 @@ func file_pdp_internal_pb_pdp_proto_rawDescGZIP() []byte {
 	return file_pdp_internal_pb_pdp_proto_rawDescData
 }
 
-var file_pdp_internal_pb_pdp_proto_msgTypes = make([]protoimpl.MessageInfo, 21)
+var file_pdp_internal_pb_pdp_proto_msgTypes = make([]protoimpl.MessageInfo, 23)
 var file_pdp_internal_pb_pdp_proto_goTypes = []any{
 	(*Empty)(nil),        // 0: heimdall.pdp.v1.Empty
-	(*Inputs)(nil),       // 1: heimdall.pdp.v1.Inputs
-	(*Input)(nil),        // 2: heimdall.pdp.v1.Input
-	(*Replies)(nil),      // 3: heimdall.pdp.v1.Replies
-	(*Reply)(nil),        // 4: heimdall.pdp.v1.Reply
-	(*Answer)(nil),       // 5: heimdall.pdp.v1.Answer
-	(*Reason)(nil),       // 6: heimdall.pdp.v1.Reason
-	(*Files)(nil),        // 7: heimdall.pdp.v1.Files
-	(*File)(nil),         // 8: heimdall.pdp.v1.File
-	(*Deployment)(nil),   // 9: heimdall.pdp.v1.Deployment
-	(*Action)(nil),       // 10: heimdall.pdp.v1.Action
-	(*Result)(nil),       // 11: heimdall.pdp.v1.Result
-	(*Status)(nil),       // 12: heimdall.pdp.v1.Status
-	(*Source)(nil),       // 13: heimdall.pdp.v1.Source
-	(*OpenJobs)(nil),     // 14: heimdall.pdp.v1.OpenJobs
-	(*OpenJob)(nil),      // 15: heimdall.pdp.v1.OpenJob
-	(*Override)(nil),     // 16: heimdall.pdp.v1.Override
-	(*ExplainQuery)(nil), // 17: heimdall.pdp.v1.ExplainQuery
-	(*UsageQuery)(nil),   // 18: heimdall.pdp.v1.UsageQuery
-	(*AdminCall)(nil),    // 19: heimdall.pdp.v1.AdminCall
-	(*Findings)(nil),     // 20: heimdall.pdp.v1.Findings
+	(*Bytes)(nil),        // 1: heimdall.pdp.v1.Bytes
+	(*Inputs)(nil),       // 2: heimdall.pdp.v1.Inputs
+	(*Input)(nil),        // 3: heimdall.pdp.v1.Input
+	(*Replies)(nil),      // 4: heimdall.pdp.v1.Replies
+	(*Reply)(nil),        // 5: heimdall.pdp.v1.Reply
+	(*Answer)(nil),       // 6: heimdall.pdp.v1.Answer
+	(*Reason)(nil),       // 7: heimdall.pdp.v1.Reason
+	(*Files)(nil),        // 8: heimdall.pdp.v1.Files
+	(*File)(nil),         // 9: heimdall.pdp.v1.File
+	(*Deployment)(nil),   // 10: heimdall.pdp.v1.Deployment
+	(*Action)(nil),       // 11: heimdall.pdp.v1.Action
+	(*Result)(nil),       // 12: heimdall.pdp.v1.Result
+	(*Status)(nil),       // 13: heimdall.pdp.v1.Status
+	(*Cluster)(nil),      // 14: heimdall.pdp.v1.Cluster
+	(*Source)(nil),       // 15: heimdall.pdp.v1.Source
+	(*OpenJobs)(nil),     // 16: heimdall.pdp.v1.OpenJobs
+	(*OpenJob)(nil),      // 17: heimdall.pdp.v1.OpenJob
+	(*Override)(nil),     // 18: heimdall.pdp.v1.Override
+	(*ExplainQuery)(nil), // 19: heimdall.pdp.v1.ExplainQuery
+	(*UsageQuery)(nil),   // 20: heimdall.pdp.v1.UsageQuery
+	(*AdminCall)(nil),    // 21: heimdall.pdp.v1.AdminCall
+	(*Findings)(nil),     // 22: heimdall.pdp.v1.Findings
 }
 var file_pdp_internal_pb_pdp_proto_depIdxs = []int32{
-	2,  // 0: heimdall.pdp.v1.Inputs.inputs:type_name -> heimdall.pdp.v1.Input
-	4,  // 1: heimdall.pdp.v1.Replies.replies:type_name -> heimdall.pdp.v1.Reply
-	5,  // 2: heimdall.pdp.v1.Reply.answer:type_name -> heimdall.pdp.v1.Answer
-	6,  // 3: heimdall.pdp.v1.Answer.reasons:type_name -> heimdall.pdp.v1.Reason
-	6,  // 4: heimdall.pdp.v1.Answer.shadow:type_name -> heimdall.pdp.v1.Reason
-	8,  // 5: heimdall.pdp.v1.Files.files:type_name -> heimdall.pdp.v1.File
-	6,  // 6: heimdall.pdp.v1.Action.reasons:type_name -> heimdall.pdp.v1.Reason
-	15, // 7: heimdall.pdp.v1.OpenJobs.open:type_name -> heimdall.pdp.v1.OpenJob
-	16, // 8: heimdall.pdp.v1.ExplainQuery.set:type_name -> heimdall.pdp.v1.Override
-	16, // 9: heimdall.pdp.v1.UsageQuery.set:type_name -> heimdall.pdp.v1.Override
-	1,  // 10: heimdall.pdp.v1.PDP.Events:input_type -> heimdall.pdp.v1.Inputs
-	7,  // 11: heimdall.pdp.v1.PDP.Deploy:input_type -> heimdall.pdp.v1.Files
-	0,  // 12: heimdall.pdp.v1.PDP.Outbox:input_type -> heimdall.pdp.v1.Empty
-	11, // 13: heimdall.pdp.v1.PDP.Report:input_type -> heimdall.pdp.v1.Result
-	0,  // 14: heimdall.pdp.v1.PDP.GetStatus:input_type -> heimdall.pdp.v1.Empty
-	13, // 15: heimdall.pdp.v1.PDP.GetJobs:input_type -> heimdall.pdp.v1.Source
-	13, // 16: heimdall.pdp.v1.PDP.Reconciled:input_type -> heimdall.pdp.v1.Source
-	13, // 17: heimdall.pdp.v1.PDP.Doubt:input_type -> heimdall.pdp.v1.Source
-	17, // 18: heimdall.pdp.v1.PDP.Explain:input_type -> heimdall.pdp.v1.ExplainQuery
-	18, // 19: heimdall.pdp.v1.PDP.Usage:input_type -> heimdall.pdp.v1.UsageQuery
-	19, // 20: heimdall.pdp.v1.PDP.Call:input_type -> heimdall.pdp.v1.AdminCall
-	3,  // 21: heimdall.pdp.v1.PDP.Events:output_type -> heimdall.pdp.v1.Replies
-	9,  // 22: heimdall.pdp.v1.PDP.Deploy:output_type -> heimdall.pdp.v1.Deployment
-	10, // 23: heimdall.pdp.v1.PDP.Outbox:output_type -> heimdall.pdp.v1.Action
-	0,  // 24: heimdall.pdp.v1.PDP.Report:output_type -> heimdall.pdp.v1.Empty
-	12, // 25: heimdall.pdp.v1.PDP.GetStatus:output_type -> heimdall.pdp.v1.Status
-	14, // 26: heimdall.pdp.v1.PDP.GetJobs:output_type -> heimdall.pdp.v1.OpenJobs
-	0,  // 27: heimdall.pdp.v1.PDP.Reconciled:output_type -> heimdall.pdp.v1.Empty
-	0,  // 28: heimdall.pdp.v1.PDP.Doubt:output_type -> heimdall.pdp.v1.Empty
-	20, // 29: heimdall.pdp.v1.PDP.Explain:output_type -> heimdall.pdp.v1.Findings
-	20, // 30: heimdall.pdp.v1.PDP.Usage:output_type -> heimdall.pdp.v1.Findings
-	20, // 31: heimdall.pdp.v1.PDP.Call:output_type -> heimdall.pdp.v1.Findings
-	21, // [21:32] is the sub-list for method output_type
-	10, // [10:21] is the sub-list for method input_type
-	10, // [10:10] is the sub-list for extension type_name
-	10, // [10:10] is the sub-list for extension extendee
-	0,  // [0:10] is the sub-list for field type_name
+	3,  // 0: heimdall.pdp.v1.Inputs.inputs:type_name -> heimdall.pdp.v1.Input
+	5,  // 1: heimdall.pdp.v1.Replies.replies:type_name -> heimdall.pdp.v1.Reply
+	6,  // 2: heimdall.pdp.v1.Reply.answer:type_name -> heimdall.pdp.v1.Answer
+	7,  // 3: heimdall.pdp.v1.Answer.reasons:type_name -> heimdall.pdp.v1.Reason
+	7,  // 4: heimdall.pdp.v1.Answer.shadow:type_name -> heimdall.pdp.v1.Reason
+	9,  // 5: heimdall.pdp.v1.Files.files:type_name -> heimdall.pdp.v1.File
+	7,  // 6: heimdall.pdp.v1.Action.reasons:type_name -> heimdall.pdp.v1.Reason
+	14, // 7: heimdall.pdp.v1.Status.cluster:type_name -> heimdall.pdp.v1.Cluster
+	17, // 8: heimdall.pdp.v1.OpenJobs.open:type_name -> heimdall.pdp.v1.OpenJob
+	18, // 9: heimdall.pdp.v1.ExplainQuery.set:type_name -> heimdall.pdp.v1.Override
+	18, // 10: heimdall.pdp.v1.UsageQuery.set:type_name -> heimdall.pdp.v1.Override
+	2,  // 11: heimdall.pdp.v1.PDP.Events:input_type -> heimdall.pdp.v1.Inputs
+	8,  // 12: heimdall.pdp.v1.PDP.Deploy:input_type -> heimdall.pdp.v1.Files
+	0,  // 13: heimdall.pdp.v1.PDP.Outbox:input_type -> heimdall.pdp.v1.Empty
+	12, // 14: heimdall.pdp.v1.PDP.Report:input_type -> heimdall.pdp.v1.Result
+	0,  // 15: heimdall.pdp.v1.PDP.GetStatus:input_type -> heimdall.pdp.v1.Empty
+	15, // 16: heimdall.pdp.v1.PDP.GetJobs:input_type -> heimdall.pdp.v1.Source
+	15, // 17: heimdall.pdp.v1.PDP.Reconciled:input_type -> heimdall.pdp.v1.Source
+	15, // 18: heimdall.pdp.v1.PDP.Doubt:input_type -> heimdall.pdp.v1.Source
+	19, // 19: heimdall.pdp.v1.PDP.Explain:input_type -> heimdall.pdp.v1.ExplainQuery
+	20, // 20: heimdall.pdp.v1.PDP.Usage:input_type -> heimdall.pdp.v1.UsageQuery
+	21, // 21: heimdall.pdp.v1.PDP.Call:input_type -> heimdall.pdp.v1.AdminCall
+	0,  // 22: heimdall.pdp.v1.PDP.Backup:input_type -> heimdall.pdp.v1.Empty
+	4,  // 23: heimdall.pdp.v1.PDP.Events:output_type -> heimdall.pdp.v1.Replies
+	10, // 24: heimdall.pdp.v1.PDP.Deploy:output_type -> heimdall.pdp.v1.Deployment
+	11, // 25: heimdall.pdp.v1.PDP.Outbox:output_type -> heimdall.pdp.v1.Action
+	0,  // 26: heimdall.pdp.v1.PDP.Report:output_type -> heimdall.pdp.v1.Empty
+	13, // 27: heimdall.pdp.v1.PDP.GetStatus:output_type -> heimdall.pdp.v1.Status
+	16, // 28: heimdall.pdp.v1.PDP.GetJobs:output_type -> heimdall.pdp.v1.OpenJobs
+	0,  // 29: heimdall.pdp.v1.PDP.Reconciled:output_type -> heimdall.pdp.v1.Empty
+	0,  // 30: heimdall.pdp.v1.PDP.Doubt:output_type -> heimdall.pdp.v1.Empty
+	22, // 31: heimdall.pdp.v1.PDP.Explain:output_type -> heimdall.pdp.v1.Findings
+	22, // 32: heimdall.pdp.v1.PDP.Usage:output_type -> heimdall.pdp.v1.Findings
+	22, // 33: heimdall.pdp.v1.PDP.Call:output_type -> heimdall.pdp.v1.Findings
+	1,  // 34: heimdall.pdp.v1.PDP.Backup:output_type -> heimdall.pdp.v1.Bytes
+	23, // [23:35] is the sub-list for method output_type
+	11, // [11:23] is the sub-list for method input_type
+	11, // [11:11] is the sub-list for extension type_name
+	11, // [11:11] is the sub-list for extension extendee
+	0,  // [0:11] is the sub-list for field type_name
 }
 
 func init() { file_pdp_internal_pb_pdp_proto_init() }
@@ -1614,14 +1777,14 @@ func file_pdp_internal_pb_pdp_proto_init() {
 	if File_pdp_internal_pb_pdp_proto != nil {
 		return
 	}
-	file_pdp_internal_pb_pdp_proto_msgTypes[12].OneofWrappers = []any{}
+	file_pdp_internal_pb_pdp_proto_msgTypes[13].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_pdp_internal_pb_pdp_proto_rawDesc), len(file_pdp_internal_pb_pdp_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   21,
+			NumMessages:   23,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -32,6 +32,7 @@ const (
 	PDP_Explain_FullMethodName    = "/heimdall.pdp.v1.PDP/Explain"
 	PDP_Usage_FullMethodName      = "/heimdall.pdp.v1.PDP/Usage"
 	PDP_Call_FullMethodName       = "/heimdall.pdp.v1.PDP/Call"
+	PDP_Backup_FullMethodName     = "/heimdall.pdp.v1.PDP/Backup"
 )
 
 // PDPClient is the client API for PDP service.
@@ -52,6 +53,7 @@ type PDPClient interface {
 	Explain(ctx context.Context, in *ExplainQuery, opts ...grpc.CallOption) (*Findings, error)
 	Usage(ctx context.Context, in *UsageQuery, opts ...grpc.CallOption) (*Findings, error)
 	Call(ctx context.Context, in *AdminCall, opts ...grpc.CallOption) (*Findings, error)
+	Backup(ctx context.Context, in *Empty, opts ...grpc.CallOption) (grpc.ServerStreamingClient[Bytes], error)
 }
 
 type pDPClient struct {
@@ -184,6 +186,25 @@ func (c *pDPClient) Call(ctx context.Context, in *AdminCall, opts ...grpc.CallOp
 	return out, nil
 }
 
+func (c *pDPClient) Backup(ctx context.Context, in *Empty, opts ...grpc.CallOption) (grpc.ServerStreamingClient[Bytes], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &PDP_ServiceDesc.Streams[2], PDP_Backup_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[Empty, Bytes]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type PDP_BackupClient = grpc.ServerStreamingClient[Bytes]
+
 // PDPServer is the server API for PDP service.
 // All implementations must embed UnimplementedPDPServer
 // for forward compatibility.
@@ -202,6 +223,7 @@ type PDPServer interface {
 	Explain(context.Context, *ExplainQuery) (*Findings, error)
 	Usage(context.Context, *UsageQuery) (*Findings, error)
 	Call(context.Context, *AdminCall) (*Findings, error)
+	Backup(*Empty, grpc.ServerStreamingServer[Bytes]) error
 	mustEmbedUnimplementedPDPServer()
 }
 
@@ -244,6 +266,9 @@ func (UnimplementedPDPServer) Usage(context.Context, *UsageQuery) (*Findings, er
 }
 func (UnimplementedPDPServer) Call(context.Context, *AdminCall) (*Findings, error) {
 	return nil, status.Error(codes.Unimplemented, "method Call not implemented")
+}
+func (UnimplementedPDPServer) Backup(*Empty, grpc.ServerStreamingServer[Bytes]) error {
+	return status.Error(codes.Unimplemented, "method Backup not implemented")
 }
 func (UnimplementedPDPServer) mustEmbedUnimplementedPDPServer() {}
 func (UnimplementedPDPServer) testEmbeddedByValue()             {}
@@ -446,6 +471,17 @@ func _PDP_Call_Handler(srv interface{}, ctx context.Context, dec func(interface{
 	return interceptor(ctx, in, info, handler)
 }
 
+func _PDP_Backup_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(Empty)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(PDPServer).Backup(m, &grpc.GenericServerStream[Empty, Bytes]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type PDP_BackupServer = grpc.ServerStreamingServer[Bytes]
+
 // PDP_ServiceDesc is the grpc.ServiceDesc for PDP service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -500,6 +536,11 @@ var PDP_ServiceDesc = grpc.ServiceDesc{
 		{
 			StreamName:    "Outbox",
 			Handler:       _PDP_Outbox_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "Backup",
+			Handler:       _PDP_Backup_Handler,
 			ServerStreams: true,
 		},
 	},

@@ -39,6 +39,7 @@ type Record struct {
 	//	*Record_Token
 	//	*Record_Retried
 	//	*Record_Brake
+	//	*Record_Horizon
 	What          isRecord_What `protobuf_oneof:"what"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -178,6 +179,15 @@ func (x *Record) GetBrake() *Brake {
 	return nil
 }
 
+func (x *Record) GetHorizon() *Horizon {
+	if x != nil {
+		if x, ok := x.What.(*Record_Horizon); ok {
+			return x.Horizon
+		}
+	}
+	return nil
+}
+
 type isRecord_What interface {
 	isRecord_What()
 }
@@ -222,6 +232,10 @@ type Record_Brake struct {
 	Brake *Brake `protobuf:"bytes,11,opt,name=brake,proto3,oneof"`
 }
 
+type Record_Horizon struct {
+	Horizon *Horizon `protobuf:"bytes,12,opt,name=horizon,proto3,oneof"`
+}
+
 func (*Record_Recorded) isRecord_What() {}
 
 func (*Record_Infraction) isRecord_What() {}
@@ -241,6 +255,8 @@ func (*Record_Token) isRecord_What() {}
 func (*Record_Retried) isRecord_What() {}
 
 func (*Record_Brake) isRecord_What() {}
+
+func (*Record_Horizon) isRecord_What() {}
 
 type Recorded struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1349,6 +1365,58 @@ func (x *Brake) GetAuthor() string {
 	return ""
 }
 
+type Horizon struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Record        uint64                 `protobuf:"varint,1,opt,name=record,proto3" json:"record,omitempty"`
+	Time          int64                  `protobuf:"zigzag64,2,opt,name=time,proto3" json:"time,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Horizon) Reset() {
+	*x = Horizon{}
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Horizon) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Horizon) ProtoMessage() {}
+
+func (x *Horizon) ProtoReflect() protoreflect.Message {
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Horizon.ProtoReflect.Descriptor instead.
+func (*Horizon) Descriptor() ([]byte, []int) {
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *Horizon) GetRecord() uint64 {
+	if x != nil {
+		return x.Record
+	}
+	return 0
+}
+
+func (x *Horizon) GetTime() int64 {
+	if x != nil {
+		return x.Time
+	}
+	return 0
+}
+
 type Mark struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Source        string                 `protobuf:"bytes,1,opt,name=source,proto3" json:"source,omitempty"`
@@ -1359,7 +1427,7 @@ type Mark struct {
 
 func (x *Mark) Reset() {
 	*x = Mark{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[15]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1371,7 +1439,7 @@ func (x *Mark) String() string {
 func (*Mark) ProtoMessage() {}
 
 func (x *Mark) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[15]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1384,7 +1452,7 @@ func (x *Mark) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Mark.ProtoReflect.Descriptor instead.
 func (*Mark) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{15}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Mark) GetSource() string {
@@ -1412,7 +1480,7 @@ type Receipt struct {
 
 func (x *Receipt) Reset() {
 	*x = Receipt{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[16]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1424,7 +1492,7 @@ func (x *Receipt) String() string {
 func (*Receipt) ProtoMessage() {}
 
 func (x *Receipt) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[16]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1437,7 +1505,7 @@ func (x *Receipt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Receipt.ProtoReflect.Descriptor instead.
 func (*Receipt) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{16}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Receipt) GetFingerprint() uint64 {
@@ -1471,13 +1539,14 @@ type Checkpoint struct {
 	Tokens        []*Token               `protobuf:"bytes,12,rep,name=tokens,proto3" json:"tokens,omitempty"`
 	Stops         []int64                `protobuf:"zigzag64,20,rep,packed,name=stops,proto3" json:"stops,omitempty"`
 	Braked        *int64                 `protobuf:"zigzag64,21,opt,name=braked,proto3,oneof" json:"braked,omitempty"`
+	Horizon       *Horizon               `protobuf:"bytes,22,opt,name=horizon,proto3" json:"horizon,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Checkpoint) Reset() {
 	*x = Checkpoint{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[17]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1489,7 +1558,7 @@ func (x *Checkpoint) String() string {
 func (*Checkpoint) ProtoMessage() {}
 
 func (x *Checkpoint) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[17]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1502,7 +1571,7 @@ func (x *Checkpoint) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Checkpoint.ProtoReflect.Descriptor instead.
 func (*Checkpoint) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{17}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Checkpoint) GetRecords() uint64 {
@@ -1603,6 +1672,13 @@ func (x *Checkpoint) GetBraked() int64 {
 	return 0
 }
 
+func (x *Checkpoint) GetHorizon() *Horizon {
+	if x != nil {
+		return x.Horizon
+	}
+	return nil
+}
+
 type Job struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Submission    []byte                 `protobuf:"bytes,1,opt,name=submission,proto3" json:"submission,omitempty"`
@@ -1616,7 +1692,7 @@ type Job struct {
 
 func (x *Job) Reset() {
 	*x = Job{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[18]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1628,7 +1704,7 @@ func (x *Job) String() string {
 func (*Job) ProtoMessage() {}
 
 func (x *Job) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[18]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1641,7 +1717,7 @@ func (x *Job) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Job.ProtoReflect.Descriptor instead.
 func (*Job) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{18}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Job) GetSubmission() []byte {
@@ -1689,7 +1765,7 @@ type History struct {
 
 func (x *History) Reset() {
 	*x = History{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[19]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1701,7 +1777,7 @@ func (x *History) String() string {
 func (*History) ProtoMessage() {}
 
 func (x *History) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[19]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1714,7 +1790,7 @@ func (x *History) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use History.ProtoReflect.Descriptor instead.
 func (*History) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{19}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *History) GetTime() int64 {
@@ -1741,7 +1817,7 @@ type View struct {
 
 func (x *View) Reset() {
 	*x = View{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[20]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1753,7 +1829,7 @@ func (x *View) String() string {
 func (*View) ProtoMessage() {}
 
 func (x *View) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[20]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1766,7 +1842,7 @@ func (x *View) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use View.ProtoReflect.Descriptor instead.
 func (*View) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{20}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *View) GetId() string {
@@ -1802,7 +1878,7 @@ type Cell struct {
 
 func (x *Cell) Reset() {
 	*x = Cell{}
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[21]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1814,7 +1890,7 @@ func (x *Cell) String() string {
 func (*Cell) ProtoMessage() {}
 
 func (x *Cell) ProtoReflect() protoreflect.Message {
-	mi := &file_pdp_internal_pb_store_proto_msgTypes[21]
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1827,7 +1903,7 @@ func (x *Cell) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Cell.ProtoReflect.Descriptor instead.
 func (*Cell) Descriptor() ([]byte, []int) {
-	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{21}
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Cell) GetKey() []byte {
@@ -1900,11 +1976,142 @@ func (x *Cell) GetProvisional() []uint64 {
 	return nil
 }
 
+// BackupPart is a frame of a backup: a head, then records, in order.
+type BackupPart struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Head          *BackupHead            `protobuf:"bytes,1,opt,name=head,proto3" json:"head,omitempty"`
+	Records       [][]byte               `protobuf:"bytes,2,rep,name=records,proto3" json:"records,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *BackupPart) Reset() {
+	*x = BackupPart{}
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[23]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *BackupPart) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*BackupPart) ProtoMessage() {}
+
+func (x *BackupPart) ProtoReflect() protoreflect.Message {
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[23]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use BackupPart.ProtoReflect.Descriptor instead.
+func (*BackupPart) Descriptor() ([]byte, []int) {
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{23}
+}
+
+func (x *BackupPart) GetHead() *BackupHead {
+	if x != nil {
+		return x.Head
+	}
+	return nil
+}
+
+func (x *BackupPart) GetRecords() [][]byte {
+	if x != nil {
+		return x.Records
+	}
+	return nil
+}
+
+type BackupHead struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Format uint32                 `protobuf:"varint,1,opt,name=format,proto3" json:"format,omitempty"`
+	// It has the records from first up to end.
+	First uint64 `protobuf:"varint,2,opt,name=first,proto3" json:"first,omitempty"`
+	End   uint64 `protobuf:"varint,3,opt,name=end,proto3" json:"end,omitempty"`
+	// The rest is for a trimmed journal.
+	Base          *Checkpoint `protobuf:"bytes,4,opt,name=base,proto3" json:"base,omitempty"`
+	Deployed      [][]byte    `protobuf:"bytes,5,rep,name=deployed,proto3" json:"deployed,omitempty"` // the records of that kind before first
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *BackupHead) Reset() {
+	*x = BackupHead{}
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[24]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *BackupHead) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*BackupHead) ProtoMessage() {}
+
+func (x *BackupHead) ProtoReflect() protoreflect.Message {
+	mi := &file_pdp_internal_pb_store_proto_msgTypes[24]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use BackupHead.ProtoReflect.Descriptor instead.
+func (*BackupHead) Descriptor() ([]byte, []int) {
+	return file_pdp_internal_pb_store_proto_rawDescGZIP(), []int{24}
+}
+
+func (x *BackupHead) GetFormat() uint32 {
+	if x != nil {
+		return x.Format
+	}
+	return 0
+}
+
+func (x *BackupHead) GetFirst() uint64 {
+	if x != nil {
+		return x.First
+	}
+	return 0
+}
+
+func (x *BackupHead) GetEnd() uint64 {
+	if x != nil {
+		return x.End
+	}
+	return 0
+}
+
+func (x *BackupHead) GetBase() *Checkpoint {
+	if x != nil {
+		return x.Base
+	}
+	return nil
+}
+
+func (x *BackupHead) GetDeployed() [][]byte {
+	if x != nil {
+		return x.Deployed
+	}
+	return nil
+}
+
 var File_pdp_internal_pb_store_proto protoreflect.FileDescriptor
 
 const file_pdp_internal_pb_store_proto_rawDesc = "" +
 	"\n" +
-	"\x1bpdp/internal/pb/store.proto\x12\x0fheimdall.pdp.v1\x1a\x19pdp/internal/pb/pdp.proto\"\xb1\x04\n" +
+	"\x1bpdp/internal/pb/store.proto\x12\x0fheimdall.pdp.v1\x1a\x19pdp/internal/pb/pdp.proto\"\xe7\x04\n" +
 	"\x06Record\x12\x12\n" +
 	"\x04time\x18\x01 \x01(\x12R\x04time\x127\n" +
 	"\brecorded\x18\x02 \x01(\v2\x19.heimdall.pdp.v1.RecordedH\x00R\brecorded\x12=\n" +
@@ -1919,7 +2126,8 @@ const file_pdp_internal_pb_store_proto_rawDesc = "" +
 	"\x05token\x18\t \x01(\v2\x16.heimdall.pdp.v1.TokenH\x00R\x05token\x124\n" +
 	"\aretried\x18\n" +
 	" \x01(\v2\x18.heimdall.pdp.v1.RetriedH\x00R\aretried\x12.\n" +
-	"\x05brake\x18\v \x01(\v2\x16.heimdall.pdp.v1.BrakeH\x00R\x05brakeB\x06\n" +
+	"\x05brake\x18\v \x01(\v2\x16.heimdall.pdp.v1.BrakeH\x00R\x05brake\x124\n" +
+	"\ahorizon\x18\f \x01(\v2\x18.heimdall.pdp.v1.HorizonH\x00R\ahorizonB\x06\n" +
 	"\x04what\"\xb2\x03\n" +
 	"\bRecorded\x12\x14\n" +
 	"\x05event\x18\x01 \x01(\fR\x05event\x12\x12\n" +
@@ -2020,13 +2228,16 @@ const file_pdp_internal_pb_store_proto_rawDesc = "" +
 	"\x06author\x18\x02 \x01(\tR\x06author\"/\n" +
 	"\x05Brake\x12\x0e\n" +
 	"\x02on\x18\x01 \x01(\bR\x02on\x12\x16\n" +
-	"\x06author\x18\x02 \x01(\tR\x06author\":\n" +
+	"\x06author\x18\x02 \x01(\tR\x06author\"5\n" +
+	"\aHorizon\x12\x16\n" +
+	"\x06record\x18\x01 \x01(\x04R\x06record\x12\x12\n" +
+	"\x04time\x18\x02 \x01(\x12R\x04time\":\n" +
 	"\x04Mark\x12\x16\n" +
 	"\x06source\x18\x01 \x01(\tR\x06source\x12\x1a\n" +
 	"\bposition\x18\x02 \x01(\fR\bposition\"\\\n" +
 	"\aReceipt\x12 \n" +
 	"\vfingerprint\x18\x01 \x01(\x06R\vfingerprint\x12/\n" +
-	"\x06answer\x18\x02 \x01(\v2\x17.heimdall.pdp.v1.AnswerR\x06answer\"\xaf\x04\n" +
+	"\x06answer\x18\x02 \x01(\v2\x17.heimdall.pdp.v1.AnswerR\x06answer\"\xe3\x04\n" +
 	"\n" +
 	"Checkpoint\x12\x18\n" +
 	"\arecords\x18\x01 \x01(\x04R\arecords\x12\x12\n" +
@@ -2044,7 +2255,8 @@ const file_pdp_internal_pb_store_proto_rawDesc = "" +
 	"\x05marks\x18\v \x03(\v2\x15.heimdall.pdp.v1.MarkR\x05marks\x12.\n" +
 	"\x06tokens\x18\f \x03(\v2\x16.heimdall.pdp.v1.TokenR\x06tokens\x12\x14\n" +
 	"\x05stops\x18\x14 \x03(\x12R\x05stops\x12\x1b\n" +
-	"\x06braked\x18\x15 \x01(\x12H\x00R\x06braked\x88\x01\x01B\t\n" +
+	"\x06braked\x18\x15 \x01(\x12H\x00R\x06braked\x88\x01\x01\x122\n" +
+	"\ahorizon\x18\x16 \x01(\v2\x18.heimdall.pdp.v1.HorizonR\ahorizonB\t\n" +
 	"\a_braked\"\x9a\x01\n" +
 	"\x03Job\x12\x1e\n" +
 	"\n" +
@@ -2071,7 +2283,18 @@ const file_pdp_internal_pb_store_proto_rawDesc = "" +
 	"\x04dues\x18\b \x03(\x12R\x04dues\x12\x1c\n" +
 	"\tstandings\x18\t \x03(\x12R\tstandings\x12 \n" +
 	"\vprovisional\x18\n" +
-	" \x03(\x04R\vprovisionalB2Z0github.com/heimdall-pdp/heimdall/pdp/internal/pbb\x06proto3"
+	" \x03(\x04R\vprovisional\"W\n" +
+	"\n" +
+	"BackupPart\x12/\n" +
+	"\x04head\x18\x01 \x01(\v2\x1b.heimdall.pdp.v1.BackupHeadR\x04head\x12\x18\n" +
+	"\arecords\x18\x02 \x03(\fR\arecords\"\x99\x01\n" +
+	"\n" +
+	"BackupHead\x12\x16\n" +
+	"\x06format\x18\x01 \x01(\rR\x06format\x12\x14\n" +
+	"\x05first\x18\x02 \x01(\x04R\x05first\x12\x10\n" +
+	"\x03end\x18\x03 \x01(\x04R\x03end\x12/\n" +
+	"\x04base\x18\x04 \x01(\v2\x1b.heimdall.pdp.v1.CheckpointR\x04base\x12\x1a\n" +
+	"\bdeployed\x18\x05 \x03(\fR\bdeployedB2Z0github.com/heimdall-pdp/heimdall/pdp/internal/pbb\x06proto3"
 
 var (
 	file_pdp_internal_pb_store_proto_rawDescOnce sync.Once
@@ -2085,7 +2308,7 @@ func file_pdp_internal_pb_store_proto_rawDescGZIP() []byte {
 	return file_pdp_internal_pb_store_proto_rawDescData
 }
 
-var file_pdp_internal_pb_store_proto_msgTypes = make([]protoimpl.MessageInfo, 23)
+var file_pdp_internal_pb_store_proto_msgTypes = make([]protoimpl.MessageInfo, 26)
 var file_pdp_internal_pb_store_proto_goTypes = []any{
 	(*Record)(nil),      // 0: heimdall.pdp.v1.Record
 	(*Recorded)(nil),    // 1: heimdall.pdp.v1.Recorded
@@ -2102,58 +2325,65 @@ var file_pdp_internal_pb_store_proto_goTypes = []any{
 	(*Token)(nil),       // 12: heimdall.pdp.v1.Token
 	(*Retried)(nil),     // 13: heimdall.pdp.v1.Retried
 	(*Brake)(nil),       // 14: heimdall.pdp.v1.Brake
-	(*Mark)(nil),        // 15: heimdall.pdp.v1.Mark
-	(*Receipt)(nil),     // 16: heimdall.pdp.v1.Receipt
-	(*Checkpoint)(nil),  // 17: heimdall.pdp.v1.Checkpoint
-	(*Job)(nil),         // 18: heimdall.pdp.v1.Job
-	(*History)(nil),     // 19: heimdall.pdp.v1.History
-	(*View)(nil),        // 20: heimdall.pdp.v1.View
-	(*Cell)(nil),        // 21: heimdall.pdp.v1.Cell
-	nil,                 // 22: heimdall.pdp.v1.Catalog.ModesEntry
-	(*Result)(nil),      // 23: heimdall.pdp.v1.Result
-	(*Answer)(nil),      // 24: heimdall.pdp.v1.Answer
-	(*Reason)(nil),      // 25: heimdall.pdp.v1.Reason
-	(*Action)(nil),      // 26: heimdall.pdp.v1.Action
+	(*Horizon)(nil),     // 15: heimdall.pdp.v1.Horizon
+	(*Mark)(nil),        // 16: heimdall.pdp.v1.Mark
+	(*Receipt)(nil),     // 17: heimdall.pdp.v1.Receipt
+	(*Checkpoint)(nil),  // 18: heimdall.pdp.v1.Checkpoint
+	(*Job)(nil),         // 19: heimdall.pdp.v1.Job
+	(*History)(nil),     // 20: heimdall.pdp.v1.History
+	(*View)(nil),        // 21: heimdall.pdp.v1.View
+	(*Cell)(nil),        // 22: heimdall.pdp.v1.Cell
+	(*BackupPart)(nil),  // 23: heimdall.pdp.v1.BackupPart
+	(*BackupHead)(nil),  // 24: heimdall.pdp.v1.BackupHead
+	nil,                 // 25: heimdall.pdp.v1.Catalog.ModesEntry
+	(*Result)(nil),      // 26: heimdall.pdp.v1.Result
+	(*Answer)(nil),      // 27: heimdall.pdp.v1.Answer
+	(*Reason)(nil),      // 28: heimdall.pdp.v1.Reason
+	(*Action)(nil),      // 29: heimdall.pdp.v1.Action
 }
 var file_pdp_internal_pb_store_proto_depIdxs = []int32{
 	1,  // 0: heimdall.pdp.v1.Record.recorded:type_name -> heimdall.pdp.v1.Recorded
 	5,  // 1: heimdall.pdp.v1.Record.infraction:type_name -> heimdall.pdp.v1.Infraction
 	7,  // 2: heimdall.pdp.v1.Record.rearm:type_name -> heimdall.pdp.v1.Rearm
 	8,  // 3: heimdall.pdp.v1.Record.trouble:type_name -> heimdall.pdp.v1.Trouble
-	23, // 4: heimdall.pdp.v1.Record.result:type_name -> heimdall.pdp.v1.Result
+	26, // 4: heimdall.pdp.v1.Record.result:type_name -> heimdall.pdp.v1.Result
 	9,  // 5: heimdall.pdp.v1.Record.deployed:type_name -> heimdall.pdp.v1.Deployed
-	15, // 6: heimdall.pdp.v1.Record.mark:type_name -> heimdall.pdp.v1.Mark
+	16, // 6: heimdall.pdp.v1.Record.mark:type_name -> heimdall.pdp.v1.Mark
 	12, // 7: heimdall.pdp.v1.Record.token:type_name -> heimdall.pdp.v1.Token
 	13, // 8: heimdall.pdp.v1.Record.retried:type_name -> heimdall.pdp.v1.Retried
 	14, // 9: heimdall.pdp.v1.Record.brake:type_name -> heimdall.pdp.v1.Brake
-	24, // 10: heimdall.pdp.v1.Recorded.answer:type_name -> heimdall.pdp.v1.Answer
-	3,  // 11: heimdall.pdp.v1.Recorded.opens:type_name -> heimdall.pdp.v1.Instance
-	4,  // 12: heimdall.pdp.v1.Recorded.chain:type_name -> heimdall.pdp.v1.Chain
-	2,  // 13: heimdall.pdp.v1.Recorded.verdicts:type_name -> heimdall.pdp.v1.Verdict
-	4,  // 14: heimdall.pdp.v1.Instance.chain:type_name -> heimdall.pdp.v1.Chain
-	25, // 15: heimdall.pdp.v1.Infraction.reasons:type_name -> heimdall.pdp.v1.Reason
-	6,  // 16: heimdall.pdp.v1.Infraction.orders:type_name -> heimdall.pdp.v1.Order
-	25, // 17: heimdall.pdp.v1.Trouble.reasons:type_name -> heimdall.pdp.v1.Reason
-	10, // 18: heimdall.pdp.v1.Deployed.catalog:type_name -> heimdall.pdp.v1.Catalog
-	3,  // 19: heimdall.pdp.v1.Deployed.rematched:type_name -> heimdall.pdp.v1.Instance
-	11, // 20: heimdall.pdp.v1.Catalog.files:type_name -> heimdall.pdp.v1.CatalogFile
-	22, // 21: heimdall.pdp.v1.Catalog.modes:type_name -> heimdall.pdp.v1.Catalog.ModesEntry
-	26, // 22: heimdall.pdp.v1.Retried.action:type_name -> heimdall.pdp.v1.Action
-	24, // 23: heimdall.pdp.v1.Receipt.answer:type_name -> heimdall.pdp.v1.Answer
-	10, // 24: heimdall.pdp.v1.Checkpoint.catalog:type_name -> heimdall.pdp.v1.Catalog
-	18, // 25: heimdall.pdp.v1.Checkpoint.jobs:type_name -> heimdall.pdp.v1.Job
-	3,  // 26: heimdall.pdp.v1.Checkpoint.instances:type_name -> heimdall.pdp.v1.Instance
-	26, // 27: heimdall.pdp.v1.Checkpoint.outbox:type_name -> heimdall.pdp.v1.Action
-	19, // 28: heimdall.pdp.v1.Checkpoint.history:type_name -> heimdall.pdp.v1.History
-	15, // 29: heimdall.pdp.v1.Checkpoint.marks:type_name -> heimdall.pdp.v1.Mark
-	12, // 30: heimdall.pdp.v1.Checkpoint.tokens:type_name -> heimdall.pdp.v1.Token
-	20, // 31: heimdall.pdp.v1.History.views:type_name -> heimdall.pdp.v1.View
-	21, // 32: heimdall.pdp.v1.View.cells:type_name -> heimdall.pdp.v1.Cell
-	33, // [33:33] is the sub-list for method output_type
-	33, // [33:33] is the sub-list for method input_type
-	33, // [33:33] is the sub-list for extension type_name
-	33, // [33:33] is the sub-list for extension extendee
-	0,  // [0:33] is the sub-list for field type_name
+	15, // 10: heimdall.pdp.v1.Record.horizon:type_name -> heimdall.pdp.v1.Horizon
+	27, // 11: heimdall.pdp.v1.Recorded.answer:type_name -> heimdall.pdp.v1.Answer
+	3,  // 12: heimdall.pdp.v1.Recorded.opens:type_name -> heimdall.pdp.v1.Instance
+	4,  // 13: heimdall.pdp.v1.Recorded.chain:type_name -> heimdall.pdp.v1.Chain
+	2,  // 14: heimdall.pdp.v1.Recorded.verdicts:type_name -> heimdall.pdp.v1.Verdict
+	4,  // 15: heimdall.pdp.v1.Instance.chain:type_name -> heimdall.pdp.v1.Chain
+	28, // 16: heimdall.pdp.v1.Infraction.reasons:type_name -> heimdall.pdp.v1.Reason
+	6,  // 17: heimdall.pdp.v1.Infraction.orders:type_name -> heimdall.pdp.v1.Order
+	28, // 18: heimdall.pdp.v1.Trouble.reasons:type_name -> heimdall.pdp.v1.Reason
+	10, // 19: heimdall.pdp.v1.Deployed.catalog:type_name -> heimdall.pdp.v1.Catalog
+	3,  // 20: heimdall.pdp.v1.Deployed.rematched:type_name -> heimdall.pdp.v1.Instance
+	11, // 21: heimdall.pdp.v1.Catalog.files:type_name -> heimdall.pdp.v1.CatalogFile
+	25, // 22: heimdall.pdp.v1.Catalog.modes:type_name -> heimdall.pdp.v1.Catalog.ModesEntry
+	29, // 23: heimdall.pdp.v1.Retried.action:type_name -> heimdall.pdp.v1.Action
+	27, // 24: heimdall.pdp.v1.Receipt.answer:type_name -> heimdall.pdp.v1.Answer
+	10, // 25: heimdall.pdp.v1.Checkpoint.catalog:type_name -> heimdall.pdp.v1.Catalog
+	19, // 26: heimdall.pdp.v1.Checkpoint.jobs:type_name -> heimdall.pdp.v1.Job
+	3,  // 27: heimdall.pdp.v1.Checkpoint.instances:type_name -> heimdall.pdp.v1.Instance
+	29, // 28: heimdall.pdp.v1.Checkpoint.outbox:type_name -> heimdall.pdp.v1.Action
+	20, // 29: heimdall.pdp.v1.Checkpoint.history:type_name -> heimdall.pdp.v1.History
+	16, // 30: heimdall.pdp.v1.Checkpoint.marks:type_name -> heimdall.pdp.v1.Mark
+	12, // 31: heimdall.pdp.v1.Checkpoint.tokens:type_name -> heimdall.pdp.v1.Token
+	15, // 32: heimdall.pdp.v1.Checkpoint.horizon:type_name -> heimdall.pdp.v1.Horizon
+	21, // 33: heimdall.pdp.v1.History.views:type_name -> heimdall.pdp.v1.View
+	22, // 34: heimdall.pdp.v1.View.cells:type_name -> heimdall.pdp.v1.Cell
+	24, // 35: heimdall.pdp.v1.BackupPart.head:type_name -> heimdall.pdp.v1.BackupHead
+	18, // 36: heimdall.pdp.v1.BackupHead.base:type_name -> heimdall.pdp.v1.Checkpoint
+	37, // [37:37] is the sub-list for method output_type
+	37, // [37:37] is the sub-list for method input_type
+	37, // [37:37] is the sub-list for extension type_name
+	37, // [37:37] is the sub-list for extension extendee
+	0,  // [0:37] is the sub-list for field type_name
 }
 
 func init() { file_pdp_internal_pb_store_proto_init() }
@@ -2173,17 +2403,18 @@ func file_pdp_internal_pb_store_proto_init() {
 		(*Record_Token)(nil),
 		(*Record_Retried)(nil),
 		(*Record_Brake)(nil),
+		(*Record_Horizon)(nil),
 	}
 	file_pdp_internal_pb_store_proto_msgTypes[3].OneofWrappers = []any{}
 	file_pdp_internal_pb_store_proto_msgTypes[11].OneofWrappers = []any{}
-	file_pdp_internal_pb_store_proto_msgTypes[17].OneofWrappers = []any{}
+	file_pdp_internal_pb_store_proto_msgTypes[18].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_pdp_internal_pb_store_proto_rawDesc), len(file_pdp_internal_pb_store_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   23,
+			NumMessages:   26,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

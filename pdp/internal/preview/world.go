@@ -32,7 +32,9 @@ func newWorld(program *policy.Program, settings pdp.Settings) *world {
 // seed enters an event as it was recorded. As on a deployment, jobs from before open no instance.
 func (w *world) seed(r *monitor.Recorded) {
 	seeded := *r
-	seeded.Opens, seeded.Closes = nil, nil
+	if seeded.Opens, seeded.Closes = nil, nil; r.Withdrawn.Seq != 0 && !w.IsOpen(r.Withdrawn.Job()) {
+		seeded.Withdrawn = xspl.Event{} // retention has erased the ticket
+	}
 	w.Apply(&monitor.Record{Time: r.Event.Time, Recorded: &seeded})
 }
 

@@ -2,7 +2,6 @@ package store
 
 import (
 	"context"
-	"encoding/binary"
 	"fmt"
 
 	"github.com/dgraph-io/badger/v4"
@@ -11,7 +10,7 @@ import (
 )
 
 // ReadBack calls visit with the records before a number, newest first, until it
-// returns false. They must be on disk.
+// returns false or the journal begins. They must be on disk.
 func (s *Store) ReadBack(ctx context.Context, before uint64, visit func(*monitor.Record) bool) error {
 	if before == 0 {
 		return nil
@@ -20,11 +19,15 @@ func (s *Store) ReadBack(ctx context.Context, before uint64, visit func(*monitor
 	defer it.Close()
 	var record monitor.Record
 	it.Seek(recordKey(before - 1))
-	for left := before; left > 0; left-- {
+	for left := before; left > s.First(); left-- {
 		if (before-left)%1024 == 0 && ctx.Err() != nil {
 			return ctx.Err()
 		}
-		if err := s.readAt(it, left-1, before, &record); err != nil || !visit(&record) {
+		err := s.readAt(it, left-1, before, &record)
+		if left <= s.First() { // it has just been erased
+			break
+		}
+		if err != nil || !visit(&record) {
 			return err
 		}
 		it.Next()
@@ -34,7 +37,7 @@ func (s *Store) ReadBack(ctx context.Context, before uint64, visit func(*monitor
 
 // readAt reads record n of so many, at which the iterator must be.
 func (s *Store) readAt(it *badger.Iterator, n, of uint64, record *monitor.Record) error {
-	if !it.Valid() || binary.BigEndian.Uint64(it.Item().Key()[1:]) != n {
+	if !it.Valid() || numberOf(it.Item()) != n {
 		return fmt.Errorf("the store in %s is damaged: record %d of %d is missing", s.dir, n, of)
 	}
 	if err := it.Item().Value(record.UnmarshalBinary); err != nil {

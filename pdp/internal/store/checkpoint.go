@@ -15,19 +15,29 @@ import (
 	"github.com/heimdall-pdp/heimdall/pdp/internal/pb"
 )
 
-// The checkpoint is a file, since Badger would copy so large a value from level
-// to level: the store's identity, a pb.Checkpoint, and a CRC of both.
-const checkpointName = "checkpoint"
+// Checkpoint names one. It is a file, since Badger would copy so large a value
+// from level to level: the store's identity, a pb.Checkpoint, and a CRC of both.
+type Checkpoint string
+
+const (
+	// Latest only shortens a start.
+	Latest Checkpoint = "checkpoint"
+	// Base stands for the records that have been erased.
+	Base Checkpoint = "base"
+)
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
-// SaveCheckpoint replaces the checkpoint, and returns its size. The records that
-// it covers must be on disk. Only one call may be under way.
-func (s *Store) SaveCheckpoint(c *pb.Checkpoint) (int, error) {
+// SaveCheckpoint replaces a checkpoint, and returns its size. The records that
+// it covers must be on disk. Only one call for each name may be under way.
+func (s *Store) SaveCheckpoint(name Checkpoint, c *pb.Checkpoint) (int, error) {
 	data, err := proto.MarshalOptions{}.MarshalAppend(bytes.Clone(s.identity), c)
+	if err == nil && s.Free() < uint64(len(data))+roomToOpen {
+		err = errors.New("the disk has no room for it")
+	}
 	if err == nil {
 		data = binary.BigEndian.AppendUint32(data, crc32.Checksum(data, castagnoli))
-		err = replaceFile(filepath.Join(s.dir, checkpointName), data)
+		err = ReplaceFile(filepath.Join(s.dir, string(name)), data)
 	}
 	if err != nil {
 		return 0, fmt.Errorf("save a checkpoint: %w", err)
@@ -35,7 +45,9 @@ func (s *Store) SaveCheckpoint(c *pb.Checkpoint) (int, error) {
 	return len(data), nil
 }
 
-func replaceFile(name string, data []byte) error {
+// ReplaceFile returns once the new content would outlast a power cut. A crash
+// leaves one stray file at most, however often it comes.
+func ReplaceFile(name string, data []byte) error {
 	f, err := os.OpenFile(name+".new", os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
 	if err != nil {
 		return err
@@ -44,16 +56,25 @@ func replaceFile(name string, data []byte) error {
 	if err = errors.Join(err, f.Sync(), f.Close()); err != nil {
 		return errors.Join(err, os.Remove(f.Name()))
 	}
-	return os.Rename(f.Name(), name)
+	return Rename(f.Name(), name)
 }
 
-// ErrShortened means that the journal has lost records that it once had.
-var ErrShortened = errors.New("the journal has lost records")
+// Rename is [os.Rename], synced.
+func Rename(from, to string) error {
+	if err := os.Rename(from, to); err != nil {
+		return err
+	}
+	dir, err := os.Open(filepath.Dir(to))
+	if err != nil {
+		return err
+	}
+	return errors.Join(dir.Sync(), dir.Close())
+}
 
-// LoadCheckpoint returns the checkpoint and its size, or nil if there is none.
-func (s *Store) LoadCheckpoint() (*pb.Checkpoint, int, error) {
-	name := filepath.Join(s.dir, checkpointName)
-	data, err := os.ReadFile(name)
+// LoadCheckpoint returns a checkpoint and its size, or nil if there is none.
+func (s *Store) LoadCheckpoint(name Checkpoint) (*pb.Checkpoint, int, error) {
+	path := filepath.Join(s.dir, string(name))
+	data, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, 0, nil
 	}
@@ -62,17 +83,19 @@ func (s *Store) LoadCheckpoint() (*pb.Checkpoint, int, error) {
 	}
 	end := len(data) - crc32.Size
 	if end < len(s.identity) || crc32.Checksum(data[:end], castagnoli) != binary.BigEndian.Uint32(data[end:]) {
-		return nil, 0, fmt.Errorf("%s is damaged", name)
+		return nil, 0, fmt.Errorf("%s is damaged", path)
 	}
 	if !bytes.HasPrefix(data, s.identity) {
-		return nil, 0, fmt.Errorf("%s is of another store", name)
+		return nil, 0, fmt.Errorf("%s is of another store", path)
 	}
 	c := new(pb.Checkpoint)
-	if err := proto.Unmarshal(data[len(s.identity):end], c); err != nil {
-		return nil, 0, fmt.Errorf("read %s: %w", name, err)
-	}
-	if c.GetRecords() > s.Committed() {
-		return nil, 0, fmt.Errorf("%w: it has %d, but %s covers %d; to go on without them, delete that file", ErrShortened, s.Committed(), name, c.GetRecords())
+	switch err := proto.Unmarshal(data[len(s.identity):end], c); {
+	case err != nil:
+		return nil, 0, fmt.Errorf("read %s: %w", path, err)
+	case c.GetRecords() > s.Committed():
+		return nil, 0, s.shortened(s.Committed(), c.GetRecords(), string(name))
+	case c.GetHorizon().GetRecord() < s.First():
+		return nil, 0, fmt.Errorf("%s is from before the journal was last trimmed", path)
 	}
 	return c, len(data), nil
 }

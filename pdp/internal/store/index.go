@@ -53,6 +53,8 @@ type chunk struct {
 	outcomes map[uint64]pdp.ActionStatus
 	retried  map[uint64]bool
 	minutes  []Minute
+	// hasHorizon seals it, so that the postings to be erased are all in Badger.
+	hasHorizon bool
 }
 
 // run is a term's postings in one chunk. It only grows, so a copy stays good.
@@ -102,7 +104,7 @@ func (c *chunk) minute(t xspl.Time) *Minute {
 // seal returns the open chunk and opens the next, or returns nil if that is not due.
 func (x *index) seal(early bool) *chunk {
 	c := x.open
-	full := c.to-c.from >= x.chunkRecords || len(c.runs)+len(c.outcomes)+2*len(c.retried) >= chunkTerms || c.postings >= chunkPostings
+	full := c.hasHorizon || c.to-c.from >= x.chunkRecords || len(c.runs)+len(c.outcomes)+2*len(c.retried) >= chunkTerms || c.postings >= chunkPostings
 	if c.to == c.from || !full && !early {
 		return nil
 	}
@@ -125,6 +127,12 @@ func postingKey(term string, first uint64) []byte {
 	return binary.BigEndian.AppendUint64(key, first)
 }
 
+var finalStatuses = []pdp.ActionStatus{pdp.Done, pdp.Failed, pdp.Unsupported}
+
+func statusKey(status pdp.ActionStatus, action uint64) []byte {
+	return postingKey(string(ActionsWith(status).appendKey(nil)), action)
+}
+
 // minutesKey sorts as its minute does, also before the epoch.
 func minutesKey(last int64, from uint64) []byte {
 	return binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64([]byte{keyMinutes}, uint64(last)^1<<63), from)
@@ -142,12 +150,12 @@ func (c *chunk) appendEntries(entries []*badger.Entry) []*badger.Entry {
 		entries = append(entries, badger.NewEntry(postingKey(term, r.first), r.gaps))
 	}
 	for id, outcome := range c.outcomes {
-		for _, status := range []pdp.ActionStatus{pdp.Done, pdp.Failed, pdp.Unsupported} {
-			key := postingKey(string(ActionsWith(status).appendKey(nil)), id)
+		for _, status := range finalStatuses {
+			key := statusKey(status, id)
 			if status == outcome {
 				entries = append(entries, badger.NewEntry(key, nil))
 			} else if c.retried[id] && status != pdp.Done {
-				entries = append(entries, &badger.Entry{Key: key, ExpiresAt: 1}) // an entry's way to delete
+				entries = append(entries, erasure(key))
 			}
 		}
 	}
@@ -170,7 +178,7 @@ func (s *Store) catchUp(ctx context.Context, records uint64) error {
 	if err != nil {
 		return fmt.Errorf("read the index: %w", err)
 	}
-	if s.chunkRecords, s.open = chunkRecords, newChunk(0, 0); found {
+	if s.chunkRecords, s.open = chunkRecords, newChunk(s.First(), 0); found {
 		s.open = newChunk(binary.BigEndian.Uint64(indexed), 0)
 	}
 	s.committedAction.Store(math.MaxUint64 - 1) // all that the index has so far are on disk

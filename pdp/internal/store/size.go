@@ -1,8 +1,12 @@
 package store
 
 import (
+	"fmt"
+	"math"
 	"os"
 	"syscall"
+
+	"github.com/dustin/go-humanize"
 )
 
 // Size returns the bytes that the store takes on disk. Badger's files are sparse,
@@ -17,4 +21,26 @@ func (s *Store) Size() (bytes int64) {
 		}
 	}
 	return bytes
+}
+
+// roomToOpen is for the table into which Badger writes what its log holds.
+const roomToOpen = 32 << 20
+
+// Free returns the bytes that are left on the store's disk. Badger maps its
+// files, so on a full disk it would crash, not fail.
+func (s *Store) Free() uint64 { return free(s.dir) }
+
+func free(dir string) uint64 {
+	var disk syscall.Statfs_t
+	if syscall.Statfs(dir, &disk) != nil || disk.Blocks == 0 { // some file systems do not tell
+		return math.MaxUint64
+	}
+	return disk.Bavail * uint64(disk.Bsize)
+}
+
+func requireRoomToOpen(dir string) error {
+	if left := free(dir); left < roomToOpen {
+		return fmt.Errorf("the disk is full: it has %s free, and opening needs %s", humanize.IBytes(left), humanize.IBytes(roomToOpen))
+	}
+	return nil
 }

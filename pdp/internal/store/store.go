@@ -19,6 +19,7 @@ import (
 	"time"
 
 	"github.com/dgraph-io/badger/v4"
+	"github.com/dgraph-io/badger/v4/options"
 
 	"github.com/heimdall-pdp/heimdall/pdp/internal/monitor"
 )
@@ -37,6 +38,9 @@ const (
 	keyPostings = 'p' // a term, and the first of its postings in a chunk, in 8 bytes; the value has the gaps
 	keyMinutes  = 'm' // a chunk's last minute and its first record, in 8 bytes each
 	keyIndexed  = 'x' // nothing; the value is how many records the chunks cover
+	keyFirst    = 't' // nothing; the value is the number of the first record, once some are erased
+	keyDeployed = 'd' // a version of the repository, in 8 bytes; the value is its record, which has been erased
+	keyReplica  = 'r' // nothing; the value is a sequence number of the shared journal, and that journal's identity
 )
 
 // lockWait is how long to wait for a dying process to let go of the store.
@@ -54,6 +58,9 @@ type Store struct {
 	reader *badger.Txn
 	writer
 	index
+	trimming
+	// mark is the file that counts the records.
+	mark *os.File
 }
 
 func recordKey(n uint64) []byte { return binary.BigEndian.AppendUint64([]byte{keyRecord}, n) }
@@ -69,27 +76,40 @@ func Open(ctx context.Context, dir string, log *slog.Logger) (*Store, error) {
 	}
 	s := &Store{dir: dir, db: db, reader: db.NewTransactionAt(math.MaxUint64, false)}
 	s.version = db.MaxVersion()
-	if err := s.identify(); err != nil {
-		return nil, errors.Join(fmt.Errorf("open the store in %s: %w", dir, err), db.Close())
-	}
-	records := s.countRecords()
-	if err := s.catchUp(ctx, records); err != nil {
-		return nil, errors.Join(err, db.Close())
+	records, err := s.load(ctx)
+	if err != nil {
+		return nil, errors.Join(err, s.closeFiles())
 	}
 	s.startWriter(records)
 	return s, nil
+}
+
+func (s *Store) load(ctx context.Context) (records uint64, err error) {
+	if err := errors.Join(s.identify(), s.loadFirst(), s.loadPlace()); err != nil {
+		return 0, fmt.Errorf("open the store in %s: %w", s.dir, err)
+	}
+	records = s.countRecords()
+	if err := s.openMark(records); err != nil {
+		return 0, err
+	}
+	return records, s.catchUp(ctx, records)
 }
 
 func openBadger(ctx context.Context, dir string, log *slog.Logger) (*badger.DB, error) {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err
 	}
-	options := badger.DefaultOptions(dir).WithLogger(badgerLog{log}).WithSyncWrites(true).
+	if err := errors.Join(requireManifest(dir), requireRoomToOpen(dir)); err != nil {
+		return nil, err
+	}
+	settings := badger.DefaultOptions(dir).WithLogger(badgerLog{log}).WithSyncWrites(true).
 		WithDetectConflicts(false).WithMetricsEnabled(false).WithNumMemtables(3).WithNumCompactors(2).
 		WithBlockCacheSize(32 << 20).WithIndexCacheSize(128 << 20).WithValueLogFileSize(128 << 20).
+		WithChecksumVerificationMode(options.OnBlockRead).WithVerifyValueChecksum(true).
+		WithNumLevelZeroTables(3).  // so that what is erased leaves the disk sooner
 		WithValueThreshold(4 << 10) // larger values do not count against the cap on a transaction
 	for deadline := time.Now().Add(lockWait); ; {
-		db, err := badger.OpenManaged(options)
+		db, err := badger.OpenManaged(settings)
 		// A kill as Badger makes or deletes a log leaves that empty. Badger then
 		// sets the file up, and fails all the same, once for each.
 		if err != nil && strings.Contains(err.Error(), "Create a new file") && ctx.Err() == nil {
@@ -123,7 +143,7 @@ func (s *Store) identify() error {
 	case !found:
 		return errors.New("it is not a Heimdall store")
 	case string(stored) != strconv.Itoa(format):
-		return fmt.Errorf("it has format %s, and this release reads format %d", stored, format)
+		return fmt.Errorf("it has format %s, and this release reads format %d; use the release that wrote it, or a later one", stored, format)
 	}
 	s.identity, _, err = s.get([]byte{keyIdentity})
 	return err
@@ -144,14 +164,28 @@ func (s *Store) countRecords() uint64 {
 	it := s.reader.NewIterator(badger.IteratorOptions{Reverse: true, Prefix: []byte{keyRecord}})
 	defer it.Close()
 	if it.Seek(recordKey(math.MaxUint64)); !it.Valid() {
-		return 0
+		return s.First()
 	}
-	return binary.BigEndian.Uint64(it.Item().Key()[1:]) + 1
+	return numberOf(it.Item()) + 1
 }
 
 // Read calls visit with the records from one number up to, and without, another.
-// They must be on disk.
+// They must be on disk, and must not be erased meanwhile.
 func (s *Store) Read(ctx context.Context, from, to uint64, visit func(*monitor.Record)) error {
+	return s.scan(ctx, from, to, func(_ *badger.Item, r *monitor.Record) error {
+		visit(r)
+		return nil
+	})
+}
+
+// Scan is Read for a visit that needs the numbers, or may fail.
+func (s *Store) Scan(ctx context.Context, from, to uint64, visit func(uint64, *monitor.Record) error) error {
+	return s.scan(ctx, from, to, func(item *badger.Item, r *monitor.Record) error { return visit(numberOf(item), r) })
+}
+
+func numberOf(record *badger.Item) uint64 { return binary.BigEndian.Uint64(record.Key()[1:]) }
+
+func (s *Store) scan(ctx context.Context, from, to uint64, visit func(*badger.Item, *monitor.Record) error) error {
 	it := s.reader.NewIterator(badger.IteratorOptions{Prefix: []byte{keyRecord}})
 	defer it.Close()
 	var record monitor.Record
@@ -160,7 +194,10 @@ func (s *Store) Read(ctx context.Context, from, to uint64, visit func(*monitor.R
 		if err := s.readAt(it, n, to, &record); err != nil {
 			return err
 		}
-		if visit(&record); n%1024 == 0 && ctx.Err() != nil {
+		if err := visit(it.Item(), &record); err != nil {
+			return err
+		}
+		if n%1024 == 0 && ctx.Err() != nil {
 			return ctx.Err()
 		}
 		it.Next()
@@ -171,8 +208,15 @@ func (s *Store) Read(ctx context.Context, from, to uint64, visit func(*monitor.R
 // Close commits what has been appended, and lets go of the store.
 func (s *Store) Close() error {
 	err := s.stopWriter()
+	return errors.Join(err, s.closeFiles())
+}
+
+func (s *Store) closeFiles() error {
 	s.reader.Discard()
-	return errors.Join(err, s.db.Close())
+	if s.mark != nil {
+		_ = s.mark.Close() // it may lag, so an error loses nothing
+	}
+	return s.db.Close()
 }
 
 // badgerLog passes on only what an operator may have to act on.

@@ -78,6 +78,8 @@ func (x *index) indexRecord(r *monitor.Record) {
 		if x.post(RecordsOf(r.Result.Action), n); r.Result.Status != pdp.Retrying {
 			c.outcomes[r.Result.Action] = r.Result.Status
 		}
+	case r.Horizon != nil:
+		c.hasHorizon = true
 	case r.Retried != nil:
 		id := r.Retried.Action.ID
 		x.post(RecordsOf(id), n)

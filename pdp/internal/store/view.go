@@ -56,13 +56,13 @@ func (v *View) fail(what string, err error) {
 // BytesRead returns the size of the records read so far.
 func (v *View) BytesRead() int { return v.read }
 
-// Record returns a record, or nil if it is not there.
+// Record returns a record, or nil if it is not in the view or has been erased.
 func (v *View) Record(n uint64) *monitor.Record {
 	if n >= v.records || !v.ok() {
 		return nil
 	}
 	item, err := v.store.reader.Get(recordKey(n))
-	if errors.Is(err, badger.ErrKeyNotFound) {
+	if n < v.store.First() {
 		return nil
 	}
 	record := new(monitor.Record)

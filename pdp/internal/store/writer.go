@@ -16,7 +16,7 @@ import (
 )
 
 const (
-	// groupBytes keeps a group, with one more step, well under Badger's cap on a transaction.
+	// groupBytes keeps a group, with a chunk of the index, well under Badger's cap on a transaction.
 	groupBytes = 2 << 20
 	// entryBytes is about what Badger counts for an entry besides its key and value.
 	entryBytes = 100
@@ -29,9 +29,16 @@ type writer struct {
 	step      []*badger.Entry
 	stepErr   error
 	records   uint64
-	version   uint64 // the committer's
 	committed atomic.Uint64
 	stopped   chan struct{}
+
+	// writing is held through a transaction, and guards the version.
+	writing sync.Mutex
+	version uint64
+
+	place      Place
+	share      Share
+	groupBytes int
 
 	mu      sync.Mutex
 	changed sync.Cond
@@ -65,6 +72,7 @@ func (c *Commit) Wait() error {
 
 func (s *Store) startWriter(records uint64) {
 	s.records, s.changed.L, s.unwritten = records, &s.mu, map[string][]byte{}
+	s.groupBytes = groupBytes
 	s.committed.Store(records)
 	s.stopped, s.failed, s.last = make(chan struct{}), make(chan struct{}), &Commit{done: make(chan struct{})}
 	close(s.last.done)
@@ -168,9 +176,13 @@ func (s *Store) endStep(sealed *chunk) {
 	if len(s.step) == 0 && sealed == nil {
 		return
 	}
+	size := 0
+	for _, entry := range s.step {
+		size += entryBytes + len(entry.Key) + len(entry.Value)
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if len(s.groups) == 0 || s.last.size >= groupBytes {
+	if len(s.groups) == 0 || s.last.size+size > s.groupBytes {
 		for len(s.groups) >= maxGroups {
 			s.changed.Broadcast()
 			s.changed.Wait()
@@ -178,9 +190,7 @@ func (s *Store) endStep(sealed *chunk) {
 		s.last = &Commit{done: make(chan struct{})}
 		s.groups = append(s.groups, s.last)
 	}
-	for _, entry := range s.step {
-		s.last.size += entryBytes + len(entry.Key) + len(entry.Value)
-	}
+	s.last.size += size
 	if s.last.action = s.lastAction; sealed != nil {
 		s.last.chunks, s.last.size = append(s.last.chunks, sealed), s.last.size+sealed.size()
 	}
@@ -208,22 +218,9 @@ func (s *Store) commitGroups() {
 				indexed = append(indexed, string(entry.Key))
 			}
 		}
-		for _, c := range group.chunks {
-			group.entries = c.appendEntries(group.entries)
-		}
 		if s.failure == nil {
-			if group.err == nil {
-				group.err = s.write(group.entries)
-			}
-			if group.err != nil {
-				s.failure = fmt.Errorf("write to the store in %s: %w", s.dir, group.err)
+			if s.failure = s.commit(group); s.failure != nil {
 				close(s.failed)
-			} else {
-				s.committed.Store(group.records)
-				s.committedAction.Store(group.action)
-				for range group.chunks {
-					s.written()
-				}
 			}
 		}
 		group.entries, group.chunks, group.err = nil, nil, s.failure
@@ -234,6 +231,28 @@ func (s *Store) commitGroups() {
 		}
 		s.mu.Unlock()
 	}
+}
+
+func (s *Store) commit(group *Commit) error {
+	if group.err == nil {
+		if err := s.shareGroup(group); err != nil {
+			return err
+		}
+		for _, c := range group.chunks {
+			group.entries = c.appendEntries(group.entries)
+		}
+		group.err = s.write(group.entries)
+	}
+	if group.err != nil {
+		return fmt.Errorf("write to the store in %s: %w", s.dir, group.err)
+	}
+	_ = s.writeMark(group.records) // it may lag
+	s.committed.Store(group.records)
+	s.committedAction.Store(group.action)
+	for range group.chunks {
+		s.written()
+	}
+	return nil
 }
 
 func (s *Store) nextGroup() *Commit {
@@ -252,6 +271,8 @@ func (s *Store) nextGroup() *Commit {
 }
 
 func (s *Store) write(entries []*badger.Entry) error {
+	s.writing.Lock()
+	defer s.writing.Unlock()
 	s.version++
 	txn := s.db.NewTransactionAt(s.version, true)
 	defer txn.Discard()

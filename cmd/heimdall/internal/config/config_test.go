@@ -107,7 +107,7 @@ func TestTheExampleLoadsWithEverythingSwitchedOn(t *testing.T) {
 	text := regexp.MustCompile(`(?m)^#([a-z\["])`).ReplaceAllString(Example, "$1")
 	want := plain()
 	want.PDPCommand = []string{
-		"heimdall", "pdp", "--brake=1000/10m", "--combine=deny-overrides", "--data=etc/data", "--log-format=text", "--log-level=INFO", "--not-apply=permit",
+		"heimdall", "pdp", "--brake=1000/10m", "--combine=deny-overrides", "--data=etc/data", "--log-format=text", "--log-level=INFO", "--min-free=268435456", "--not-apply=permit",
 		`--reconciling="batch"`, `--reconciling="cluster"`, `--reconciling="gram1"`, "--ticket-timeout=5m0s",
 		"--unjournaled=getResourceProperty,getMultipleResourceProperties,queryResourceProperties", "--work-limit=1000000",
 	}

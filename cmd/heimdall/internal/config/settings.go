@@ -13,6 +13,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/dustin/go-humanize"
+
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pep"
 )
@@ -79,6 +81,8 @@ var settings = []setting{
 		forPDP("work-limit", checkCount)},
 	{"brake", textForm, "RATE", DefaultBrake, "jobs that may be destroyed or held in a time; past that none are until an admin releases the brake; or off",
 		forPDP("brake", func(v string) error { return new(pdp.Rate).UnmarshalText([]byte(v)) })},
+	{"retention", textForm, "AGE", forever, "how long the journal keeps a record, such as 400d; the policies in force forget nothing", setRetention},
+	{"min_free", textForm, "SIZE", humanize.IBytes(uint64(pdpDefaults.MinFree)), "room on the store's disk under which no event is recorded", setMinFree},
 	{"certificate", pathForm, "FILE", "", "the service's certificate, in PEM, which signs answers and calls to containers",
 		func(s *Settings, v string) error { s.pep.Certificate = v; return notEmpty(v) }},
 	{"key", pathForm, "FILE", "", "its private key, unless the certificate's file holds it",
