@@ -184,16 +184,16 @@ func TestStoppingUnderLoadLeavesNothingToReplay(t *testing.T) {
 	s.Stop()
 	senders.Wait()
 
-	const replayed = "replayed the journal"
+	const replaying = "replaying the journal"
 	s.Start()
 	s.WantCounts(rig.Counts{Events: int(answered.Load()), OpenJobs: int(answered.Load())})
 	s.Send(submit("last"), "ALLOW")
 	s.SignalGroup(syscall.SIGKILL)
-	if s.Wait(-1); strings.Contains(s.Output(), replayed) {
+	if s.Wait(-1); strings.Contains(s.Output(), replaying) {
 		t.Error("the start after SIGTERM read the journal")
 	}
 	s.Start()
-	s.Expect(replayed + `.* records=1\n`)
+	s.Expect(replaying + `.* records=1\n`)
 }
 
 func TestAJobThatEndedInAnOutageIsLeftAlone(t *testing.T) {

@@ -35,7 +35,7 @@ const steadyPolicy = `request Audit { total: number }
 		REEVAL_TRIGGER: ce.action = "Submit_Job"; REEVAL_CONCLUSION: ce.action = "Job_Concluded";
 		REEVAL_MATCH: ce.job; REEVAL_PERIOD: 1 SECOND; REEVAL_INFRACTION: destroy();
 		Used = (Ended @{.user = ce.user AND ce.time - .time < %f}).SUM(.runtime);
-		Open = PastEvents @{.action = "Submit_Job" AND .user = ce.user AND .job NOT IN Ended.job};
+		Open = PastEvents @{.action = "Submit_Job" AND .user = ce.user AND .job != ce.job AND .job NOT IN Ended.job};
 		?Room: ce.action = "Submit_Job" :: Used + Open.COUNT < 1000000000;
 	}
 	policy Lifetime { ?Sum: ce.action = "Audit" :: Ended.SUM(.runtime) = ce.total; }`
