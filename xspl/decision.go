@@ -65,9 +65,9 @@ func (d Decision) Not() Decision {
 // Reason says why a rule decided as it did. Policy is empty where no policy
 // was reached, as when the PDP is down.
 type Reason struct {
-	Policy  string `json:"policy"`
-	Rule    string `json:"rule"`
-	Place   string `json:"place,omitempty"` // file:line
+	Policy string `json:"policy"`
+	Rule   string `json:"rule"`
+	Place  string `json:"place,omitempty"` // file:line
 	// Message is the policy's MESSAGE, with the values compared in Detail. For
 	// a policy that has none, it is those values.
 	Message string `json:"message"`

@@ -11,6 +11,7 @@ import (
 	"os"
 	"strings"
 
+	"github.com/heimdall-pdp/heimdall/adapters/internal/joblog"
 	"github.com/heimdall-pdp/heimdall/xspl"
 )
 
@@ -55,7 +56,7 @@ func (l endLog) readFile(path string, from bookmark) (ends []sighting, next book
 	}
 	defer func() { _ = file.Close() }()
 	for lines := bufio.NewReader(file); ; {
-		line, err := lines.ReadString('\n')
+		line, size, err := joblog.ReadLine(lines)
 		if errors.Is(err, io.EOF) { // the rest of a line may be on its way
 			return ends, next, nil
 		}
@@ -76,7 +77,7 @@ func (l endLog) readFile(path string, from bookmark) (ends []sighting, next book
 		case s.phase == ended:
 			ends = append(ends, s)
 		}
-		next.Offset += int64(len(line))
+		next.Offset += size
 	}
 }
 
@@ -88,6 +89,9 @@ const (
 )
 
 func (l endLog) parse(line string) (sighting, error) {
+	if len(line) > joblog.MaxLine {
+		return sighting{}, fmt.Errorf("it is longer than %d MiB", joblog.MaxLine>>20)
+	}
 	f, err := parseForm(line)
 	if err != nil {
 		return sighting{}, err

@@ -8,6 +8,7 @@ import (
 	"io"
 	"mime"
 	"net/http"
+	"os"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
@@ -100,6 +101,10 @@ func read(w http.ResponseWriter, r *http.Request) (body []byte, e evaluation, ok
 	}
 	if r.ContentLength > maxBodyBytes || len(body) > maxBodyBytes {
 		http.Error(w, "the body is larger than 1 MiB", http.StatusRequestEntityTooLarge)
+		return nil, e, false
+	}
+	if errors.Is(err, os.ErrDeadlineExceeded) {
+		http.Error(w, err.Error(), http.StatusRequestTimeout)
 		return nil, e, false
 	}
 	if err == nil {

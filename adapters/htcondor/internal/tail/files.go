@@ -15,6 +15,7 @@ import (
 	"strings"
 
 	"github.com/heimdall-pdp/heimdall/adapters/htcondor/internal/eventlog"
+	"github.com/heimdall-pdp/heimdall/adapters/internal/joblog"
 )
 
 type file struct {
@@ -37,7 +38,7 @@ func open(path string) (*file, error) {
 	f, sum := &file{File: opened}, sha256.New()
 	var d eventlog.Decoder
 	for lines := bufio.NewReader(opened); f.id == ""; {
-		line, err := lines.ReadString('\n')
+		line, _, err := joblog.ReadLine(lines)
 		if errors.Is(err, io.EOF) {
 			break
 		} else if err != nil {
