@@ -94,7 +94,10 @@ func (r *rig) restart(now xspl.Time) {
 	for _, encoded := range r.records[r.covered:] {
 		r.Apply(r.read(encoded))
 	}
-	r.Recover(now, r.prepare(r.catalog.Files[0].Text.Bytes))
+	if r.Behind() {
+		r.Adopt(r.prepare(r.catalog.Files[0].Text.Bytes))
+	}
+	r.Resume(now)
 }
 
 // runUntil fires each timer at the time that it is due.
