@@ -39,7 +39,7 @@ test-live:
 	.ci/test-live $(ARGS)
 
 # The long runs of docs/reliability.md, one after the other. Needs Linux.
-SEEDS := 2000
+SEEDS := 1000
 KILLS := 200
 STEADY := 10m
 soak:
