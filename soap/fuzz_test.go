@@ -12,6 +12,12 @@ import (
 func seedDocuments(f *testing.F) {
 	f.Add(`<p:a xmlns:p="u" xmlns:q="v" xmlns="w" q:z="1" b="&#9;&quot;"><b xmlns="">t&#13;<![CDATA[<]]></b><q:c xml:lang="en"/><!-- c --></p:a>`)
 	f.Add(`<a xmlns:p="u"><p:b xmlns:p="v"><p:c xmlns:p="u" p:d="é"/></p:b></a>`)
+	for _, odd := range []string{
+		`<a xmlns:p="u"><b xmlns:p=""><c/></b></a>`, `<a xmlns:xml="u" xml:b="1"/>`, `<xmlns:a xmlns:xmlns="u"/>`, `<a xmlns:="u"><b/></a>`, `<a: b:="1"/>`,
+		`<a xmlns:wsu="u" xmlns:soapenv="v" wsu:Id="x"><b Id="y"/><c Id="y"/></a>`, "<a b='\r\n'>\r]]&gt;\ufffd</a>", `<a>&#xD800;</a>`,
+	} {
+		f.Add(odd)
+	}
 }
 
 // The canonical form is XML, is its own canonical form, and does not depend on where an element stands.

@@ -17,6 +17,7 @@ import (
 func FuzzHook(f *testing.F) {
 	f.Add("uid=0&user=ann&account=A&cpus=4&minutes=10&name=a%0Ab&array=1,4-8:2%253")
 	f.Add("uid=0&user=ann&name=%zz")
+	f.Add("uid=0&user=%ff%00&array=1,1,1,8589934591-8589934591:9&cpus=0&minutes=8589934591")
 	f.Fuzz(func(t *testing.T, line string) {
 		host := adaptertest.NewHost("slurm")
 		h := &hook{host: host, tickets: &tickets{host: host, open: map[claim]ticket{}}, names: new(names), log: slog.New(slog.DiscardHandler), timeout: time.Minute, arrayTickets: 5}

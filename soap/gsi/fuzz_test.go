@@ -12,6 +12,7 @@ import (
 // A file is refused with its line, or each of its names has accounts, whatever else is in it.
 func FuzzGridMap(f *testing.F) {
 	f.Add("# staff\n\"/O=Grid/CN=Alice \\\"A\\\"\" alice, .pool # two\n/atlas/Role=production prod\n\"CN=Bob,O=Grid\" bob\n")
+	f.Add(`"/O=Grid/CN=Nobody" , ,`)
 	file := filepath.Join(f.TempDir(), "map")
 	place := regexp.MustCompile(`/map:[1-9]\d*: `)
 	f.Fuzz(func(t *testing.T, text string) {

@@ -66,7 +66,7 @@ func (entries accountsByName) add(line string, seen map[[2]string]bool) error {
 		return fmt.Errorf(`%q is not a distinguished name, such as "/O=Grid/CN=Alice"`, name)
 	}
 	rest, _, _ = strings.Cut(rest, "#")
-	if strings.TrimSpace(rest) == "" {
+	if strings.TrimSpace(strings.ReplaceAll(rest, ",", "")) == "" {
 		return fmt.Errorf("no account follows %q", name)
 	}
 	key := foldCase(Normalize(name))

@@ -13,7 +13,7 @@ import (
 
 // What has been read is read alike from its plain spelling, and an error names its text.
 func FuzzValue(f *testing.F) {
-	for _, text := range []string{"4", "-1h30m", "2.5 GiB", "1e-9", "yes", `["a, b", c,4]`, "a\nb", `"\u00e9\""`, "2026-01-31 12:00:00+0100"} {
+	for _, text := range []string{"4", "-1h30m", "2.5 GiB", "1e-9", "yes", `["a, b", c,4]`, "a\nb", "a\v,\fb\r,[c]", "\xff\\", `[a],[b]`, " ", "\u00a0,a", `"\u00e9\""`, "2026-01-31 12:00:00+0100"} {
 		f.Add(text)
 	}
 	f.Fuzz(func(t *testing.T, text string) {

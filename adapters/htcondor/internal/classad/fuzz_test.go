@@ -13,7 +13,7 @@ import (
 
 // Any text gives only literals, in UTF-8. As a string it comes through each form unchanged.
 func FuzzAd(f *testing.F) {
-	for _, text := range []string{`Cmd = "C:\a\"b"`, `N = 1e3`, `[{"A":"\/Expr(x)\/","b":{"c":1},"d":true}]`, `<c><a n="A"><r>1.5</r></a><a n="B"><b v="t"/></a></c>`} {
+	for _, text := range []string{`Cmd = "C:\a\"b"`, `N = 1e3`, `a\`, `\"`, `/Expr(x)/`, ` `, `{"İ":1,"ẞ":"\ud800"}`, `[{"A":"\/Expr(x)\/","b":{"c":1},"d":true}]`, `<c><a n="A"><r>1.5</r></a><a n="B"><b v="t"/></a></c>`} {
 		f.Add(text)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
