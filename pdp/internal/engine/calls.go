@@ -40,7 +40,7 @@ func (e *Engine) whileOpen(ctx context.Context, f func(context.Context) error) e
 
 func (e *Engine) release(_ context.Context, q admin.ReleaseQuery) (released admin.Released, err error) {
 	var refused error
-	err = e.durably(func(now xspl.Time) { released.Instances, refused = e.monitor.Release(now, q.Author) })
+	err = e.onReserve(func(now xspl.Time) { released.Instances, refused = e.monitor.Release(now, q.Author) })
 	return released, errors.Join(err, refused)
 }
 
@@ -51,12 +51,12 @@ func (e *Engine) serveTokens(t admin.Table) {
 	})
 	admin.AddToken.Serve(t, func(_ context.Context, token admin.Token) (admin.Token, error) {
 		var refused error
-		err := e.durably(func(now xspl.Time) { token, refused = e.monitor.AddToken(now, token) })
+		err := e.onReserve(func(now xspl.Time) { token, refused = e.monitor.AddToken(now, token) })
 		return token, errors.Join(err, refused)
 	})
 	admin.RevokeToken.Serve(t, func(_ context.Context, token admin.Token) (admin.None, error) {
 		var refused error
-		err := e.durably(func(now xspl.Time) { refused = e.monitor.RevokeToken(now, token.Name, token.Author) })
+		err := e.onReserve(func(now xspl.Time) { refused = e.monitor.RevokeToken(now, token.Name, token.Author) })
 		return admin.None{}, errors.Join(err, refused)
 	})
 }

@@ -21,14 +21,22 @@ const lastStretch = 1000
 
 // Deploy takes in the files of the policies folder.
 func (e *Engine) Deploy(ctx context.Context, files []pdp.File) (pdp.Deployment, error) {
+	return e.DeployMerged(ctx, func(*catalog.Catalog) []pdp.File { return files })
+}
+
+// DeployMerged is Deploy for a folder that is worked out from the catalog in force.
+func (e *Engine) DeployMerged(ctx context.Context, folder func(*catalog.Catalog) []pdp.File) (pdp.Deployment, error) {
 	e.deploying.Lock()
 	defer e.deploying.Unlock()
 	old, _, err := e.current()
+	if err == nil {
+		err = e.requireRestoredFiles(old, files)
+	}
 	if err != nil {
 		return pdp.Deployment{}, err
 	}
 	next := old.Next(admin.FolderAuthor, "")
-	next.ReadFolder(files)
+	next.ReadFolder(folder(old))
 	program, diagnostics := repository.Check(next.Sources())
 	if program == nil {
 		return pdp.Deployment{}, pdp.Errorf(pdp.ErrInvalid, "%v", diagnostics.Err())
@@ -87,7 +95,7 @@ func (e *Engine) install(ctx context.Context, c *catalog.Catalog, program *polic
 		}
 	}
 	var failure error
-	err := e.durably(func(now xspl.Time) {
+	err := e.onReserve(func(now xspl.Time) {
 		if needsHistory {
 			if failure = e.store.Flush().Wait(); failure == nil {
 				failure = catchUp()

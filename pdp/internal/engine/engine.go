@@ -170,7 +170,7 @@ func (e *Engine) Handle(inputs []pdp.Input) (replies []Reply, wait func() error)
 // Report records the result of an attempt at an action.
 func (e *Engine) Report(result pdp.Result) error {
 	var refused error
-	err := e.durably(func(now xspl.Time) { refused = e.monitor.Report(now, result) })
+	err := e.onReserve(func(now xspl.Time) { refused = e.monitor.Report(now, result) })
 	return errors.Join(err, refused)
 }
 

@@ -43,18 +43,21 @@ func (e *Engine) trim(ctx context.Context) error {
 		return err
 	}
 	var base *pb.Checkpoint
+	var full bool
 	err := e.durably(func(xspl.Time) {
-		if e.monitor.Horizon().Record > e.store.First() {
+		if full = e.full != ""; e.monitor.Horizon().Record > e.store.First() {
 			base = e.copyState()
 		}
 	})
-	if err != nil || base == nil {
+	if err == nil && base != nil {
+		if _, err = e.store.SaveCheckpoint(store.Base, base); err == nil {
+			err = e.store.Trim(ctx, base.GetHorizon().GetRecord())
+		}
+	}
+	if err != nil {
 		return err
 	}
-	if _, err := e.store.SaveCheckpoint(store.Base, base); err != nil {
-		return err
-	}
-	return e.store.Trim(ctx, base.GetHorizon().GetRecord())
+	return e.store.Reclaim(ctx, full)
 }
 
 func (e *Engine) moveHorizon(ctx context.Context) error {
@@ -82,7 +85,7 @@ func (e *Engine) moveHorizon(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	return e.durably(func(now xspl.Time) { e.monitor.MoveHorizon(now, horizon) })
+	return e.onReserve(func(now xspl.Time) { e.monitor.MoveHorizon(now, horizon) })
 }
 
 func (e *Engine) loss() (loss *pip.Loss, err error) {

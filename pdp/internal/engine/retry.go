@@ -28,15 +28,11 @@ func (e *Engine) retry(ctx context.Context, q admin.RetryQuery) (admin.Action, e
 		return admin.Action{}, err
 	}
 	var refused error
-	err = e.durably(func(now xspl.Time) {
+	err = e.onReserve(func(now xspl.Time) {
 		if refused = e.monitor.Retry(now, action, q.Author); refused != nil {
 			return
 		}
-		for retried := range e.subscribers {
-			*retried = append(*retried, q.ID)
-		}
-		close(e.newAction)
-		e.newAction = make(chan struct{})
+		e.announceRetry(q.ID)
 	})
 	if err := cmp.Or(err, refused); err != nil {
 		return admin.Action{}, err
@@ -46,6 +42,15 @@ func (e *Engine) retry(ctx context.Context, q admin.RetryQuery) (admin.Action, e
 		shown, _, _ := accounting.Action(v, q.ID)
 		return shown, nil
 	})
+}
+
+// announceRetry is called with e.mu held.
+func (e *Engine) announceRetry(id uint64) {
+	for retried := range e.subscribers {
+		*retried = append(*retried, id)
+	}
+	close(e.newAction)
+	e.newAction = make(chan struct{})
 }
 
 // takeRetried subscribes, and returns the retried actions that are pending, but

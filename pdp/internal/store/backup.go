@@ -46,7 +46,7 @@ func (s *Store) Backup(ctx context.Context, w io.Writer) error {
 				return err
 			}
 		}
-		value, err := item.ValueCopy(nil)
+		value, err := copyValue(item)
 		part.Records, size = append(part.Records, value), size+len(value)
 		return err
 	})
@@ -68,7 +68,7 @@ func (s *Store) Head() (head *pb.BackupHead, err error) {
 	defer it.Close()
 	for it.Rewind(); it.Valid() && err == nil; it.Next() {
 		var record []byte
-		record, err = it.Item().ValueCopy(nil)
+		record, err = copyValue(it.Item())
 		head.Deployed = append(head.Deployed, record)
 	}
 	head.End = s.Committed() // last, so that it is not before the base

@@ -40,7 +40,7 @@ func (s *Store) readAt(it *badger.Iterator, n, of uint64, record *monitor.Record
 	if !it.Valid() || numberOf(it.Item()) != n {
 		return fmt.Errorf("the store in %s is damaged: record %d of %d is missing", s.dir, n, of)
 	}
-	if err := it.Item().Value(record.UnmarshalBinary); err != nil {
+	if err := readValue(it.Item(), record.UnmarshalBinary); err != nil {
 		return fmt.Errorf("the store in %s is damaged: read record %d: %w", s.dir, n, err)
 	}
 	return nil

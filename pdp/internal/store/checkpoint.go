@@ -26,6 +26,9 @@ const (
 	Base Checkpoint = "base"
 )
 
+// ErrOutdated is no damage in [Latest]: a crash after trimming leaves it so.
+var ErrOutdated = errors.New("from before the journal was last trimmed")
+
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
 // SaveCheckpoint replaces a checkpoint, and returns its size. The records that
@@ -95,7 +98,7 @@ func (s *Store) LoadCheckpoint(name Checkpoint) (*pb.Checkpoint, int, error) {
 	case c.GetRecords() > s.Committed():
 		return nil, 0, s.shortened(s.Committed(), c.GetRecords(), string(name))
 	case c.GetHorizon().GetRecord() < s.First():
-		return nil, 0, fmt.Errorf("%s is from before the journal was last trimmed", path)
+		return nil, 0, fmt.Errorf("%s is %w", path, ErrOutdated)
 	}
 	return c, len(data), nil
 }

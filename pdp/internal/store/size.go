@@ -23,12 +23,18 @@ func (s *Store) Size() (bytes int64) {
 	return bytes
 }
 
+// LeastFree is the room under which nothing at all may be recorded.
+const LeastFree = 16 << 20
+
 // roomToOpen is for the table into which Badger writes what its log holds.
 const roomToOpen = 32 << 20
 
 // Free returns the bytes that are left on the store's disk. Badger maps its
 // files, so on a full disk it would crash, not fail.
 func (s *Store) Free() uint64 { return free(s.dir) }
+
+// Exhausted reports whether the disk has too little room for any write.
+func (s *Store) Exhausted() bool { return s.Free() < LeastFree }
 
 func free(dir string) uint64 {
 	var disk syscall.Statfs_t

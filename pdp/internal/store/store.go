@@ -5,21 +5,18 @@
 package store
 
 import (
+	"bytes"
 	"context"
 	"crypto/rand"
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"log/slog"
 	"math"
 	"os"
 	"path/filepath"
 	"strconv"
-	"strings"
-	"time"
 
 	"github.com/dgraph-io/badger/v4"
-	"github.com/dgraph-io/badger/v4/options"
 
 	"github.com/heimdall-pdp/heimdall/pdp/internal/monitor"
 )
@@ -41,10 +38,8 @@ const (
 	keyFirst    = 't' // nothing; the value is the number of the first record, once some are erased
 	keyDeployed = 'd' // a version of the repository, in 8 bytes; the value is its record, which has been erased
 	keyReplica  = 'r' // nothing; the value is a sequence number of the shared journal, and that journal's identity
+	keyScratch  = 'z' // nothing; it is written only to be dropped
 )
-
-// lockWait is how long to wait for a dying process to let go of the store.
-const lockWait = 10 * time.Second
 
 // Store is a [monitor.Journal] on disk. One goroutine at a time may call
 // Append, Ended, Receipt, EndStep, Flush and Records; the rest is safe for
@@ -59,8 +54,8 @@ type Store struct {
 	writer
 	index
 	trimming
-	// mark is the file that counts the records.
-	mark *os.File
+	// mark is the file that counts the records, and lock the folder.
+	mark, lock *os.File
 }
 
 func recordKey(n uint64) []byte { return binary.BigEndian.AppendUint64([]byte{keyRecord}, n) }
@@ -68,24 +63,11 @@ func recordKey(n uint64) []byte { return binary.BigEndian.AppendUint64([]byte{ke
 // Dir returns the folder of the store in a server's data folder.
 func Dir(data string) string { return filepath.Join(data, "store") }
 
-// Open opens the store in dir, or makes it.
-func Open(ctx context.Context, dir string, log *slog.Logger) (*Store, error) {
-	db, err := openBadger(ctx, dir, log)
-	if err != nil {
-		return nil, fmt.Errorf("open the store in %s: %w", dir, err)
-	}
-	s := &Store{dir: dir, db: db, reader: db.NewTransactionAt(math.MaxUint64, false)}
-	s.version = db.MaxVersion()
-	records, err := s.load(ctx)
-	if err != nil {
-		return nil, errors.Join(err, s.closeFiles())
-	}
-	s.startWriter(records)
-	return s, nil
-}
-
 func (s *Store) load(ctx context.Context) (records uint64, err error) {
-	if err := errors.Join(s.identify(), s.loadFirst(), s.loadPlace()); err != nil {
+	if err = s.identify(); err == nil { // the keys of another format may mean anything
+		err = errors.Join(s.loadFirst(), s.loadPlace())
+	}
+	if err != nil {
 		return 0, fmt.Errorf("open the store in %s: %w", s.dir, err)
 	}
 	records = s.countRecords()
@@ -95,39 +77,8 @@ func (s *Store) load(ctx context.Context) (records uint64, err error) {
 	return records, s.catchUp(ctx, records)
 }
 
-func openBadger(ctx context.Context, dir string, log *slog.Logger) (*badger.DB, error) {
-	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return nil, err
-	}
-	if err := errors.Join(requireManifest(dir), requireRoomToOpen(dir)); err != nil {
-		return nil, err
-	}
-	settings := badger.DefaultOptions(dir).WithLogger(badgerLog{log}).WithSyncWrites(true).
-		WithDetectConflicts(false).WithMetricsEnabled(false).WithNumMemtables(3).WithNumCompactors(2).
-		WithBlockCacheSize(32 << 20).WithIndexCacheSize(128 << 20).WithValueLogFileSize(128 << 20).
-		WithChecksumVerificationMode(options.OnBlockRead).WithVerifyValueChecksum(true).
-		WithNumLevelZeroTables(3).  // so that what is erased leaves the disk sooner
-		WithValueThreshold(4 << 10) // larger values do not count against the cap on a transaction
-	for deadline := time.Now().Add(lockWait); ; {
-		db, err := badger.OpenManaged(settings)
-		// A kill as Badger makes or deletes a log leaves that empty. Badger then
-		// sets the file up, and fails all the same, once for each.
-		if err != nil && strings.Contains(err.Error(), "Create a new file") && ctx.Err() == nil {
-			continue
-		}
-		// Badger has no error value for this.
-		if err == nil || !strings.Contains(err.Error(), "Cannot acquire directory lock") {
-			return db, err
-		}
-		if time.Now().After(deadline) {
-			return nil, errors.New("another process is using it")
-		}
-		select {
-		case <-ctx.Done():
-			return nil, ctx.Err()
-		case <-time.After(50 * time.Millisecond):
-		}
-	}
+func formatEntry() *badger.Entry {
+	return badger.NewEntry([]byte{keyFormat}, []byte(strconv.Itoa(format)))
 }
 
 func (s *Store) identify() error {
@@ -137,9 +88,7 @@ func (s *Store) identify() error {
 		return err
 	case !found && s.version == 0:
 		s.identity = []byte(rand.Text())
-		return s.write([]*badger.Entry{
-			badger.NewEntry([]byte{keyFormat}, []byte(strconv.Itoa(format))), badger.NewEntry([]byte{keyIdentity}, s.identity),
-		})
+		return s.write([]*badger.Entry{formatEntry(), badger.NewEntry([]byte{keyIdentity}, s.identity)})
 	case !found:
 		return errors.New("it is not a Heimdall store")
 	case string(stored) != strconv.Itoa(format):
@@ -155,9 +104,27 @@ func (s *Store) get(key []byte) (value []byte, found bool, err error) {
 		return nil, false, nil
 	}
 	if err == nil {
-		value, err = item.ValueCopy(nil)
+		value, err = copyValue(item)
 	}
 	return value, err == nil, err
+}
+
+// readValue is [badger.Item.Value], which only logs a value that it cannot read.
+func readValue(item *badger.Item, read func([]byte) error) error {
+	return item.Value(func(value []byte) error {
+		if len(value) == 0 && item.ValueSize() > 0 {
+			return errors.New("its value is damaged or missing in the value log (*.vlog)")
+		}
+		return read(value)
+	})
+}
+
+func copyValue(item *badger.Item) (copied []byte, err error) {
+	err = readValue(item, func(value []byte) error {
+		copied = bytes.Clone(value)
+		return nil
+	})
+	return copied, err
 }
 
 func (s *Store) countRecords() uint64 {
@@ -207,6 +174,11 @@ func (s *Store) scan(ctx context.Context, from, to uint64, visit func(*badger.It
 
 // Close commits what has been appended, and lets go of the store.
 func (s *Store) Close() error {
+	if s.Exhausted() {
+		// Badger would crash as it wrote a table. Its log has everything, and our
+		// process is about to end.
+		return s.Flush().Wait()
+	}
 	err := s.stopWriter()
 	return errors.Join(err, s.closeFiles())
 }
@@ -216,18 +188,5 @@ func (s *Store) closeFiles() error {
 	if s.mark != nil {
 		_ = s.mark.Close() // it may lag, so an error loses nothing
 	}
-	return s.db.Close()
+	return errors.Join(s.db.Close(), s.lock.Close())
 }
-
-// badgerLog passes on only what an operator may have to act on.
-type badgerLog struct{ log *slog.Logger }
-
-func (l badgerLog) Errorf(format string, args ...any) {
-	l.log.Error("store", "detail", strings.TrimSpace(fmt.Sprintf(format, args...)))
-}
-
-func (l badgerLog) Warningf(format string, args ...any) {
-	l.log.Warn("store", "detail", strings.TrimSpace(fmt.Sprintf(format, args...)))
-}
-func (badgerLog) Infof(string, ...any)  {}
-func (badgerLog) Debugf(string, ...any) {}

@@ -26,6 +26,8 @@ type trimming struct {
 	// first grows just before records are erased, so whoever misses one can tell why.
 	first atomic.Uint64
 	holds sync.RWMutex
+	// unreclaimed counts the bytes of the records that were erased since space was last reclaimed.
+	unreclaimed int64
 }
 
 // First returns the number of the oldest record.
@@ -53,22 +55,15 @@ func firstEntry(first uint64) *badger.Entry {
 func erasure(key []byte) *badger.Entry { return &badger.Entry{Key: key, ExpiresAt: 1} }
 
 // Trim erases the records before a horizon, with their keys and postings. [Base]
-// must have that horizon. It stops early if the records are held. Only one call
+// must have that horizon. It stops early if the records are held or the disk is full. Only one call
 // may be under way.
 func (s *Store) Trim(ctx context.Context, horizon uint64) error {
 	// A waiting Lock would hold up the readers that come after it.
-	for s.First() < horizon && s.holds.TryLock() {
+	for s.First() < horizon && !s.Exhausted() && s.holds.TryLock() {
 		err := s.trimStretch(ctx, min(horizon, s.First()+stretchRecords))
 		if s.holds.Unlock(); err != nil {
 			return fmt.Errorf("erase old records: %w", err)
 		}
-	}
-	// Nobody reads old versions, so compaction may drop them all.
-	s.writing.Lock()
-	s.db.SetDiscardTs(s.version)
-	s.writing.Unlock()
-	for ctx.Err() == nil && s.db.RunValueLogGC(0.5) == nil {
-		continue
 	}
 	return nil
 }
@@ -81,6 +76,7 @@ func (s *Store) trimStretch(ctx context.Context, to uint64) error {
 	gone := index{open: newChunk(from, 0)}
 	err := s.scan(ctx, from, to, func(item *badger.Item, r *monitor.Record) error {
 		more, err := erasuresOf(item, r)
+		s.unreclaimed += item.EstimatedSize()
 		for _, entry := range more {
 			size += entryBytes + len(entry.Key) + len(entry.Value)
 		}
@@ -107,7 +103,7 @@ func (s *Store) trimStretch(ctx context.Context, to uint64) error {
 func erasuresOf(item *badger.Item, r *monitor.Record) ([]*badger.Entry, error) {
 	entries := []*badger.Entry{erasure(item.KeyCopy(nil))}
 	if r.Deployed != nil { // every version stays, to be shown and rolled back to
-		value, err := item.ValueCopy(nil)
+		value, err := copyValue(item)
 		return append(entries, keptVersion(r.Deployed.Catalog.Version, value)...), err
 	}
 	if r.Recorded != nil {
@@ -134,7 +130,7 @@ func (s *Store) appendIndexErasures(entries []*badger.Entry, gone *chunk) ([]*ba
 	for _, term := range slices.Sorted(maps.Keys(gone.byTerm)) {
 		prefix, last := append([]byte{keyPostings}, term...), gone.runs[gone.byTerm[term]].last
 		for it.Seek(prefix); it.ValidForPrefix(prefix); it.Next() {
-			if err := it.Item().Value(func(gaps []byte) (err error) {
+			if err := readValue(it.Item(), func(gaps []byte) (err error) {
 				postings, err = appendRun(postings[:0], binary.BigEndian.Uint64(it.Item().Key()[len(prefix):]), gaps)
 				return err
 			}); err != nil {

@@ -196,7 +196,7 @@ func (p *Postings) load(n uint64) {
 	if p.run, p.reach = p.run[:0], n; !p.view.ok() || !p.it.Valid() {
 		return
 	}
-	p.view.fail("the index", p.it.Item().Value(func(gaps []byte) (err error) {
+	p.view.fail("the index", readValue(p.it.Item(), func(gaps []byte) (err error) {
 		p.run, err = appendRun(p.run, first(), gaps)
 		p.reach = max(n, p.run[len(p.run)-1])
 		return err
@@ -238,7 +238,7 @@ func (v *View) Minutes(from int64, visit func(Minute)) {
 		if binary.BigEndian.Uint64(it.Item().Key()[9:]) >= chunks[0].from {
 			continue // it has been written since it was counted above
 		}
-		v.fail("the counts", it.Item().Value(func(value []byte) (err error) {
+		v.fail("the counts", readValue(it.Item(), func(value []byte) (err error) {
 			minutes, err = appendMinutes(minutes, value)
 			return err
 		}))

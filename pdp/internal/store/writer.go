@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -32,9 +33,10 @@ type writer struct {
 	committed atomic.Uint64
 	stopped   chan struct{}
 
-	// writing is held through a transaction, and guards the version.
-	writing sync.Mutex
-	version uint64
+	// writing is held through a transaction, and guards its version and the
+	// records that the mark counts.
+	writing         sync.Mutex
+	version, marked uint64
 
 	place      Place
 	share      Share
@@ -241,12 +243,13 @@ func (s *Store) commit(group *Commit) error {
 		for _, c := range group.chunks {
 			group.entries = c.appendEntries(group.entries)
 		}
-		group.err = s.write(group.entries)
+		s.writing.Lock()
+		group.err = s.transact(group.entries, group.records)
+		s.writing.Unlock()
 	}
 	if group.err != nil {
 		return fmt.Errorf("write to the store in %s: %w", s.dir, group.err)
 	}
-	_ = s.writeMark(group.records) // it may lag
 	s.committed.Store(group.records)
 	s.committedAction.Store(group.action)
 	for range group.chunks {
@@ -273,13 +276,27 @@ func (s *Store) nextGroup() *Commit {
 func (s *Store) write(entries []*badger.Entry) error {
 	s.writing.Lock()
 	defer s.writing.Unlock()
-	s.version++
-	txn := s.db.NewTransactionAt(s.version, true)
+	return s.transact(entries, s.marked)
+}
+
+// transact is called with s.writing held. The versions that it gives have no gaps,
+// and the last always has an entry that compaction keeps: [inspect] counts on both.
+func (s *Store) transact(entries []*badger.Entry, records uint64) error {
+	if !slices.ContainsFunc(entries, func(e *badger.Entry) bool { return e.ExpiresAt == 0 && e.Key[0] != keyScratch }) {
+		entries = append(entries, formatEntry())
+	}
+	txn := s.db.NewTransactionAt(s.version+1, true)
 	defer txn.Discard()
 	for _, entry := range entries {
 		if err := txn.SetEntry(entry); err != nil {
 			return err
 		}
 	}
-	return txn.CommitAt(s.version, nil)
+	if err := txn.CommitAt(s.version+1, nil); err != nil {
+		return err
+	}
+	if s.version, s.marked = s.version+1, records; s.mark != nil {
+		_ = s.writeMark() // it may lag
+	}
+	return nil
 }

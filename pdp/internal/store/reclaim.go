@@ -1,0 +1,55 @@
+package store
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/dgraph-io/badger/v4"
+)
+
+const (
+	// leastReclaimed is not worth a compaction, unless the disk is full.
+	leastReclaimed = 4 << 20
+	// compactionRoom is the most that one compaction writes before it deletes.
+	compactionRoom = 128 << 20
+)
+
+// Reclaim gives the disk back what [Store.Trim] has erased, if that is a quarter
+// of the store or the need is urgent. By itself Badger compacts only as it is
+// written to: on a quiet site after months, and on a full disk never. Commits
+// wait while the memtable is written out. It must not run beside Trim.
+func (s *Store) Reclaim(ctx context.Context, urgent bool) error {
+	// Nobody reads old versions, so compaction may drop them all.
+	s.writing.Lock()
+	s.db.SetDiscardTs(s.version)
+	s.writing.Unlock()
+	size := s.Size()
+	if s.Free() < uint64(LeastFree+min(size, compactionRoom)) || ctx.Err() != nil {
+		return nil
+	}
+	if s.unreclaimed >= max(leastReclaimed, size/4) || urgent && s.unreclaimed > 0 {
+		// The first step leaves less for the one that holds up commits.
+		for _, step := range []func() error{s.flatten, s.flushMemtable, s.flatten} {
+			if err := step(); err != nil {
+				return fmt.Errorf("reclaim the space of erased records: %w", err)
+			}
+		}
+		s.unreclaimed = 0
+	}
+	for ctx.Err() == nil && s.db.RunValueLogGC(0.5) == nil {
+		continue
+	}
+	return nil
+}
+
+func (s *Store) flatten() error { return s.db.Flatten(1) }
+
+// flushMemtable drops a key, since Badger has no call for just this.
+func (s *Store) flushMemtable() error {
+	s.writing.Lock() // a commit meanwhile would fail
+	defer s.writing.Unlock()
+	if err := s.transact([]*badger.Entry{badger.NewEntry([]byte{keyScratch}, nil)}, s.marked); err != nil {
+		return err
+	}
+	return s.db.DropPrefix([]byte{keyScratch})
+}
