@@ -29,14 +29,15 @@ func (e *Engine) DeployMerged(ctx context.Context, folder func(*catalog.Catalog)
 	e.deploying.Lock()
 	defer e.deploying.Unlock()
 	old, _, err := e.current()
+	files := folder(old)
 	if err == nil {
-		err = e.requireRestoredFiles(old, files)
+		err = e.requireRestoredFiles(old, folder(old))
 	}
 	if err != nil {
 		return pdp.Deployment{}, err
 	}
 	next := old.Next(admin.FolderAuthor, "")
-	next.ReadFolder(folder(old))
+	next.ReadFolder(files)
 	program, diagnostics := repository.Check(next.Sources())
 	if program == nil {
 		return pdp.Deployment{}, pdp.Errorf(pdp.ErrInvalid, "%v", diagnostics.Err())

@@ -24,5 +24,5 @@ func (e *Engine) requireRestoredFiles(c *catalog.Catalog, files []pdp.File) erro
 		return e.store.SetRestored(false)
 	}
 	return pdp.Errorf(pdp.ErrInvalid, "the store was restored from a backup, and the folder lacks files that are in force: %s; "+
-		"put each back (heimdall policy show prints it), or take it out with heimdall policy remove", strings.Join(missing, ", "))
+		"put each back (heimdall policy get prints it), or take it out with heimdall policy remove", strings.Join(missing, ", "))
 }
