@@ -25,6 +25,11 @@ type Config struct {
 	Listen string
 	// PDPCommand is the PDP's program and its arguments.
 	PDPCommand []string
+	// PDPEnv has NAME=VALUE for the PDP alone: what other users must not see among its arguments.
+	PDPEnv []string
+	// Clustered says that the PDP is a node of a cluster. The start then waits for
+	// its leader, actions are claimed, and tokens made elsewhere are looked for.
+	Clustered bool
 	// DecisionTimeout is how long an event waits for the PDP.
 	DecisionTimeout time.Duration
 	// Callers may call, beside the holder of admin.token.

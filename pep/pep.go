@@ -50,7 +50,7 @@ func Run(ctx context.Context, config Config) error {
 	}
 	defer func() { _ = listener.Close() }()
 	config.Log = &lockedWriter{to: config.Log}
-	return run(ctx, config, listener, host.Command(config.PDPCommand, config.logOf("pdp")))
+	return run(ctx, config, listener, host.Command(config.PDPCommand, config.logOf("pdp"), config.PDPEnv...))
 }
 
 func run(ctx context.Context, config Config, listener net.Listener, launch host.Launcher) error {
@@ -104,7 +104,10 @@ func run(ctx context.Context, config Config, listener net.Listener, launch host.
 		return unlessStopped(ctx, err)
 	}
 	defer stopPDP()
-	if err := adminDesk.LoadTokens(ctx); err != nil {
+	if config.Clustered {
+		server.serve()
+		awaitCluster(ctx, engine, adminDesk, routes)
+	} else if err := adminDesk.LoadTokens(ctx); err != nil {
 		return unlessStopped(ctx, err)
 	}
 	if err := policies.First(ctx); err != nil {
@@ -124,7 +127,12 @@ func run(ctx context.Context, config Config, listener net.Listener, launch host.
 	for _, s := range supervisors {
 		workers.Go(func() { s.Run(working) })
 	}
-	workers.Go(func() { executor.Run(working, engine, planFor(security.callers, planner), log) })
+	var outbox executor.Outbox = engine
+	if config.Clustered {
+		outbox = sharedOutbox{engine}
+		workers.Go(func() { pollTokens(working, adminDesk) })
+	}
+	workers.Go(func() { executor.Run(working, outbox, planFor(security.callers, planner), log) })
 
 	routes.Open()
 	server.serve()

@@ -65,8 +65,9 @@ func rootCommand() *cobra.Command {
 	addGroup(root, "Start:", demoCommand(), initCommand())
 	addGroup(root, "Write policies:", patternsCommand(), checkCommand(), fmtCommand(), testCommand())
 	addGroup(root, "Try them on a history:", replayCommand(), convertCommand(), explainCommand(), usageCommand())
-	addGroup(root, "Run a server:", serveCommand(), adapterCommand(), importCommand(), mockGRAMCommand())
+	addGroup(root, "Run a server:", serveCommand(), adapterCommand(), clusterCommand(), importCommand(), mockGRAMCommand())
 	addGroup(root, "Administer a running server:", statusCommand(), policyCommand(), logCommand(), jobsCommand(), actionsCommand(), tokenCommand())
+	addGroup(root, "Look after the data:", backupCommand(), restoreCommand(), verifyCommand(), exportCommand())
 	root.AddCommand(versionCommand(), pdpCommand(), manCommand())
 	return root
 }

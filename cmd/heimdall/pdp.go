@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"log/slog"
+	"os"
 
 	"github.com/spf13/cobra"
 
@@ -16,7 +17,7 @@ import (
 func pdpCommand() *cobra.Command {
 	var data, brake string
 	var logger func() *slog.Logger
-	settings := pdp.DefaultSettings()
+	settings, nats := pdp.DefaultSettings(), pdp.DefaultNATS()
 	cmd := &cobra.Command{
 		Use:    "pdp",
 		Hidden: true,
@@ -25,6 +26,9 @@ func pdpCommand() *cobra.Command {
 			if err := settings.Brake.UnmarshalText([]byte(brake)); err != nil {
 				return fmt.Errorf("--brake %w", err)
 			}
+			if nats.URL = os.Getenv(config.NATSVariable); cmd.Flags().Changed("domain") {
+				return server.ServeNode(cmd.Context(), data, settings, nats, logger())
+			}
 			return server.Serve(cmd.Context(), data, settings, logger())
 		},
 	}
@@ -32,6 +36,12 @@ func pdpCommand() *cobra.Command {
 	cmd.Flags().StringVar(&brake, "brake", config.DefaultBrake, "")
 	cmd.Flags().DurationVar(&settings.Retention, "retention", 0, "")
 	cmd.Flags().Int64Var(&settings.MinFree, "min-free", settings.MinFree, "")
+	cmd.Flags().StringVar(&nats.Domain, "domain", nats.Domain, "")
+	cmd.Flags().IntVar(&nats.Replicas, "replicas", nats.Replicas, "")
+	cmd.Flags().StringVar(&nats.Credentials, "nats-credentials", "", "")
+	cmd.Flags().StringVar(&nats.CA, "nats-ca", "", "")
+	cmd.Flags().StringVar(&nats.Certificate, "nats-certificate", "", "")
+	cmd.Flags().StringVar(&nats.Key, "nats-key", "", "")
 	logger = addLogFlags(cmd)
 	cmd.Flags().StringSliceVar(&settings.Unjournaled, "unjournaled", settings.Unjournaled, "")
 	cmd.Flags().StringSliceVar(&settings.Reconciling, "reconciling", nil, "")

@@ -45,13 +45,17 @@ the requests under way are answered.`,
 			return serve(cmd.Context(), settings, cmd.ErrOrStderr())
 		},
 	}
+	addSettings(cmd, flags, &file)
+	cmd.Flags().BoolVar(&printConfig, "print-config", false, "print an example configuration file and exit")
+	return cmd
+}
+
+func addSettings(cmd *cobra.Command, flags []*config.Flag, file *string) {
 	cmd.Flags().SortFlags = false
 	for _, flag := range flags {
 		cmd.Flags().VarPF(flag, flag.Name(), "", flag.Usage()).NoOptDefVal = flag.Implied()
 	}
-	cmd.Flags().StringVar(&file, "config", "", "TOML `FILE` of settings, containers and other callers; flags beat it")
-	cmd.Flags().BoolVar(&printConfig, "print-config", false, "print an example configuration file and exit")
-	return cmd
+	cmd.Flags().StringVar(file, "config", "", "TOML `FILE` of settings, containers and other callers; flags beat it")
 }
 
 func serve(ctx context.Context, settings *config.Settings, log io.Writer) error {

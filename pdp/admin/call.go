@@ -27,6 +27,9 @@ type None struct{}
 // Events may hold any bytes.
 var anyText = jsontext.AllowInvalidUTF8(true)
 
+// Name returns the name by which a [PDP] takes the call.
+func (c Call[Query, Result]) Name() string { return c.name }
+
 // Do makes the call.
 func (c Call[Query, Result]) Do(ctx context.Context, p PDP, query Query) (result Result, err error) {
 	text, err := json.Marshal(query, anyText)

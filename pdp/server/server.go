@@ -6,7 +6,6 @@ import (
 	"errors"
 	"io"
 	"log/slog"
-	"math"
 	"os"
 	"os/signal"
 	"syscall"
@@ -16,7 +15,10 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/heimdall-pdp/heimdall/pdp"
+	"github.com/heimdall-pdp/heimdall/pdp/internal/cluster"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/engine"
+	"github.com/heimdall-pdp/heimdall/pdp/internal/pb"
+	"github.com/heimdall-pdp/heimdall/pdp/internal/service"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/store"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/wire"
 )
@@ -24,6 +26,31 @@ import (
 // Serve runs the PDP over the store in the folder data, in a process that
 // plugin.Start has started. It returns when its host closes it or dies.
 func Serve(ctx context.Context, data string, settings pdp.Settings, log *slog.Logger) error {
+	return hosted(ctx, func(ctx context.Context) error {
+		e, err := engine.Open(ctx, store.Dir(data), settings, log)
+		if err != nil {
+			return err
+		}
+		serve(ctx, &service.Service{Engine: e}, e.Failed())
+		return e.Close()
+	})
+}
+
+// ServeNode is [Serve] for a node of a cluster. It waits for NATS as long as it takes.
+func ServeNode(ctx context.Context, data string, settings pdp.Settings, nats pdp.NATS, log *slog.Logger) error {
+	return hosted(ctx, func(ctx context.Context) error {
+		node, err := cluster.Start(ctx, data, settings, nats, log)
+		if err != nil {
+			return err
+		}
+		defer node.Close()
+		serve(ctx, node, nil)
+		return nil
+	})
+}
+
+// hosted calls run with a context that ends when the host dies.
+func hosted(ctx context.Context, run func(context.Context) error) error {
 	if os.Getenv(wire.Handshake.MagicCookieKey) != wire.Handshake.MagicCookieValue {
 		return errors.New("the PDP is started by heimdall serve, not by hand")
 	}
@@ -36,23 +63,21 @@ func Serve(ctx context.Context, data string, settings pdp.Settings, log *slog.Lo
 		_, _ = io.Copy(io.Discard, os.NewFile(wire.LifelineFD, "lifeline"))
 		stop()
 	}()
+	return run(ctx)
+}
 
-	e, err := engine.Open(ctx, store.Dir(data), settings, log)
-	if err != nil {
-		return err
-	}
+func serve(ctx context.Context, s pb.PDPServer, failed <-chan struct{}) {
 	stderr := os.Stderr // which go-plugin replaces
 	plugin.Serve(&plugin.ServeConfig{
 		HandshakeConfig: wire.Handshake,
-		Plugins:         plugin.PluginSet{wire.PluginName: &wire.Plugin{Service: &service{engine: e}}},
+		Plugins:         plugin.PluginSet{wire.PluginName: &wire.Plugin{Service: s}},
 		Logger:          hclog.NewNullLogger(),
 		GRPCServer: func(options []grpc.ServerOption) *grpc.Server {
-			server := grpc.NewServer(append(options, grpc.MaxRecvMsgSize(math.MaxInt32),
-				grpc.StaticStreamWindowSize(wire.WindowBytes), grpc.StaticConnWindowSize(wire.WindowBytes))...)
+			server := service.NewServer(options...)
 			go func() {
 				select {
 				case <-ctx.Done():
-				case <-e.Failed():
+				case <-failed:
 				}
 				server.Stop()
 			}()
@@ -60,5 +85,4 @@ func Serve(ctx context.Context, data string, settings pdp.Settings, log *slog.Lo
 		},
 	})
 	os.Stderr = stderr
-	return e.Close()
 }

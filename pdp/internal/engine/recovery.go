@@ -77,7 +77,7 @@ func (e *Engine) restoreBest() error {
 	if found && err == nil || errors.Is(err, store.ErrShortened) {
 		return err
 	}
-	if err != nil {
+	if err != nil && !errors.Is(err, store.ErrSuperseded) {
 		e.log.Warn("reading the whole journal, as the checkpoint cannot be used", "cause", err)
 	}
 	defer func() { e.wanted = err != nil }()

@@ -107,3 +107,9 @@ func (m *Monitor) Reconciled(now xspl.Time, source string, outage xspl.Time) {
 		}
 	}
 }
+
+// SetReconciling replaces the setting of that name.
+func (m *Monitor) SetReconciling(sources []string) {
+	m.settings.Reconciling = sources
+	m.reschedule()
+}

@@ -114,3 +114,11 @@ func (m *Monitor) sweepTimers() {
 		m.reevaluations.Keep(func(due xspl.Time, i *instance) bool { return i.due == due })
 	}
 }
+
+// Follow is [Monitor.Apply] for a monitor that may never fire a timer, and so
+// never takes one off its queue.
+func (m *Monitor) Follow(r *Record) {
+	if m.Apply(r); m.expiries.Len() > 2*len(m.open)+1024 {
+		m.expiries.Keep(func(_ xspl.Time, j *job) bool { return j.ticket })
+	}
+}

@@ -2,6 +2,7 @@ package store
 
 import (
 	"encoding/binary"
+	"fmt"
 
 	"github.com/dgraph-io/badger/v4"
 )
@@ -14,8 +15,8 @@ type Place struct {
 	Sequence uint64
 }
 
-// Share puts a group of records, of which first is the number, into a shared journal.
-type Share func(first uint64, records [][]byte) (Place, error)
+// Share puts a group of records into a shared journal.
+type Share func(records [][]byte) (Place, error)
 
 func (s *Store) loadPlace() error {
 	value, found, err := s.get([]byte{keyReplica})
@@ -57,7 +58,15 @@ func (s *Store) shareGroup(group *Commit) error {
 	if s.share == nil || len(records) == 0 {
 		return nil
 	}
-	place, err := s.share(group.records-uint64(len(records)), records)
+	place, err := s.share(records)
 	group.entries = append(group.entries, place.entry())
 	return err
+}
+
+// Expect fails unless first is the number of the next record.
+func (s *Store) Expect(first uint64) error {
+	if first != s.records {
+		return fmt.Errorf("the shared journal goes on with record %d, and the store in %s with %d", first, s.dir, s.records)
+	}
+	return nil
 }

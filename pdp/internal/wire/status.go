@@ -32,7 +32,7 @@ func ToStatus(s *pb.Status) pdp.Status {
 		Horizon: toMoment(s.Horizon), Full: s.GetFull(),
 	}
 	if c := s.GetCluster(); c != nil {
-		status.Cluster = &pdp.Cluster{Domain: c.GetDomain(), Node: c.GetNode(), Leader: c.GetLeader(), Present: c.GetPresent(), Absent: c.GetAbsent()}
+		status.Cluster = &pdp.Cluster{Domain: c.GetDomain(), Node: c.GetNode(), Leader: c.GetLeader(), Present: append([]string{}, c.GetPresent()...), Absent: append([]string{}, c.GetAbsent()...)}
 	}
 	return status
 }

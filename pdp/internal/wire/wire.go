@@ -156,6 +156,6 @@ func Error(code codes.Code, text string) error {
 	case codes.AlreadyExists:
 		return pdp.Errorf(pdp.ErrConflict, "%s", text)
 	default:
-		return fmt.Errorf("%w: %s", pdp.ErrUnavailable, text)
+		return fmt.Errorf("%w: %s", pdp.ErrUnavailable, strings.TrimPrefix(text, pdp.ErrUnavailable.Error()+": "))
 	}
 }

@@ -53,6 +53,8 @@ func (b *Bridge) adminRoutes() map[string]route {
 		"/v1/tokens":        {get: b.reading(b.listTokens), post: b.changing(b.createToken)},
 		"/v1/tokens/{name}": {delete: b.changing(b.revokeToken)},
 
+		"/v1/backup": {get: b.administer(desk.MayBackUp, b.serveBackup, nil)},
+
 		"/v1/openapi.json": {get: b.reading(serveOpenAPI)},
 		"/metrics": {get: b.guard(asks, writeError, func(w http.ResponseWriter, r *http.Request, _ caller.Principal) {
 			b.config.Metrics.ServeHTTP(w, r)
@@ -101,7 +103,7 @@ func (b *Bridge) administer(may func(caller.Principal) error, serve func(visit) 
 		case badQuery != nil:
 			err = pdp.Errorf(pdp.ErrInvalid, "bad query: %v", badQuery)
 		case !b.open.Load():
-			err = errStarting
+			err = b.starting()
 		default:
 			if err = desk.CheckQuery(query, parameters...); err == nil {
 				err = serve(visit{w, r, who, query, ctx})

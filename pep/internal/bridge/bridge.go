@@ -4,6 +4,7 @@ package bridge
 
 import (
 	"context"
+	"io"
 	"log/slog"
 	"net/http"
 	"sync/atomic"
@@ -29,6 +30,7 @@ type PDP interface {
 	Status(context.Context) (pdp.Status, error)
 	Explain(context.Context, pdp.ExplainQuery) (pdp.Explanation, error)
 	Usage(context.Context, pdp.UsageQuery) (pdp.Usage, error)
+	Backup(context.Context, io.Writer) error
 	Pid() int
 	admin.PDP
 }
@@ -64,8 +66,10 @@ type Config struct {
 
 // Bridge is an [http.Handler]. Until Open, it takes the PDP for unavailable.
 type Bridge struct {
-	config    Config
-	open      atomic.Bool
+	config Config
+	open   atomic.Bool
+	// awaited is what the start waits for, if that is known.
+	awaited   atomic.Pointer[error]
 	deadlines deadlines
 	routes    router
 	load      load
@@ -104,3 +108,13 @@ func New(config Config) *Bridge {
 
 // Open lets events through to the PDP.
 func (b *Bridge) Open() { b.open.Store(true) }
+
+// Await gives the cause with which callers are refused until [Bridge.Open].
+func (b *Bridge) Await(cause error) { b.awaited.Store(&cause) }
+
+func (b *Bridge) starting() error {
+	if cause := b.awaited.Load(); cause != nil {
+		return *cause
+	}
+	return errStarting
+}

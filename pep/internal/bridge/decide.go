@@ -49,7 +49,7 @@ func (b *Bridge) decide(who caller.Principal, in pdp.Input) (pdp.Answer, error) 
 	case b.open.Load():
 		answer, err = b.config.PDP.Handle(ctx, in)
 	default:
-		err = errStarting
+		err = b.starting()
 	}
 	if err != nil {
 		return b.fail(ctx, in, err)

@@ -39,6 +39,8 @@ func (b *Bridge) serveReadiness(w http.ResponseWriter, r *http.Request) {
 		body.Error = err.Error()
 	case !status.Deployed:
 		body.Error = "no policies have been deployed"
+	case status.Full != "":
+		body.Error = status.Full
 	default:
 		body.Ready = true
 		writeJSON(w, http.StatusOK, body)
@@ -63,10 +65,14 @@ type statusReport struct {
 	TimerLagSeconds float64  `json:"timerLagSeconds"`
 	StoreBytes      int64    `json:"storeBytes"`
 
+	Horizon time.Time `json:"horizon,omitzero"`
+	Full    string    `json:"full,omitempty"`
+
 	Braked   time.Time `json:"braked,omitzero"`
 	HeldBack int       `json:"heldBack,omitzero"`
 
 	Adapters []supervisor.Health `json:"adapters,omitempty"`
+	Cluster  *pdp.Cluster        `json:"cluster,omitempty"`
 }
 
 // outageReport has the pid too, since a PDP that hangs is still there.
@@ -87,7 +93,7 @@ func (b *Bridge) serveStatus(w http.ResponseWriter, r *http.Request, _ caller.Pr
 		Deployed: s.Deployed, Policies: s.Policies, Events: s.Events, OpenJobs: s.OpenJobs,
 		Instances: s.Instances, PendingActions: s.PendingActions, Awaiting: s.Awaiting, PDPPid: pid, PoliciesError: problem,
 		Version: s.Version, Conflicts: s.Conflicts, TimerLagSeconds: s.TimerLag.Seconds(), StoreBytes: s.StoreBytes,
-		Braked: s.Braked, HeldBack: s.HeldBack,
+		Braked: s.Braked, HeldBack: s.HeldBack, Horizon: s.Horizon, Full: s.Full, Cluster: s.Cluster,
 	}
 	if b.config.AdapterHealth != nil {
 		report.Adapters = b.config.AdapterHealth()
@@ -97,7 +103,7 @@ func (b *Bridge) serveStatus(w http.ResponseWriter, r *http.Request, _ caller.Pr
 
 func (b *Bridge) probe(ctx context.Context) (pdp.Status, error) {
 	if !b.open.Load() {
-		return pdp.Status{}, errStarting
+		return pdp.Status{}, b.starting()
 	}
 	ctx, cancel := context.WithTimeout(ctx, probeTimeout)
 	defer cancel()

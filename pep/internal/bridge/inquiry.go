@@ -85,7 +85,7 @@ func readInquiry(r *http.Request, known ...string) (url.Values, []pdp.Override, 
 // inquire ends with its caller, unlike a decision, as it records nothing.
 func inquire[Query, Findings any](b *Bridge, w http.ResponseWriter, r *http.Request, q Query, ask func(context.Context, Query) (Findings, error)) {
 	if !b.open.Load() {
-		writeError(w, http.StatusServiceUnavailable, errStarting.Error())
+		writeError(w, http.StatusServiceUnavailable, b.starting().Error())
 		return
 	}
 	defer b.load.inquiries.Add(-1)

@@ -8,9 +8,9 @@ import (
 
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pdp/admin"
-	"github.com/heimdall-pdp/heimdall/pep/internal/desk"
 	"github.com/heimdall-pdp/heimdall/policies"
 	"github.com/heimdall-pdp/heimdall/xspl/check"
+	"github.com/heimdall-pdp/heimdall/xspl/typed"
 )
 
 func (b *Bridge) listPolicies(v visit) error {
@@ -125,7 +125,7 @@ func (b *Bridge) preview(v visit) error {
 	}
 	q := admin.PreviewQuery{Draft: admin.Draft{File: body.File, Text: *body.Text}}
 	if body.Since != "" {
-		if q.Since, err = desk.ParseTime(body.Since, time.Now()); err != nil {
+		if q.Since, err = typed.Moment(body.Since, time.Now()); err != nil {
 			return pdp.Errorf(pdp.ErrInvalid, "since %v", err)
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
+	"reflect"
 	"slices"
 	"time"
 
@@ -109,8 +110,9 @@ func (d *Desk) LoadTokens(ctx context.Context) error {
 	if err != nil {
 		return fmt.Errorf("read the tokens: %w", err)
 	}
+	known := reflect.DeepEqual(d.tokens, tokens)
 	d.tokens = tokens
-	if err := d.config.Callers.SetIssued(tokens); err != nil {
+	if err := d.config.Callers.SetIssued(tokens); err != nil && !known {
 		d.config.Log.Warn("some tokens do not work; revoke them", "error", err)
 	}
 	return nil

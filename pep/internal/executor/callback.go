@@ -25,7 +25,7 @@ func (p *Planner) planCall(action pdp.Action) Task {
 	}
 	request.Header.Set("Idempotency-Key", actionKey(action))
 	request.Header.Set("User-Agent", "heimdall")
-	return Task{origin(request.URL), func(ctx context.Context) (pdp.ActionStatus, string) {
+	return Task{Destination: origin(request.URL), Attempt: func(ctx context.Context) (pdp.ActionStatus, string) {
 		return p.call(request.WithContext(ctx))
 	}}
 }

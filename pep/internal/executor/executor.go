@@ -40,6 +40,8 @@ type Task struct {
 	Destination string
 	// Attempt tries once, and returns when its context ends at the latest.
 	Attempt func(context.Context) (status pdp.ActionStatus, detail string)
+	// Unable means that this node lacks what the action needs, which another may have.
+	Unable bool
 }
 
 type executor struct {
@@ -62,7 +64,16 @@ func Run(ctx context.Context, outbox Outbox, plan func(pdp.Action) Task, log *sl
 		e.claims.resubscribe()
 		began := time.Now()
 		err := outbox.Outbox(ctx, func(action pdp.Action) {
-			if e.claims.take(action.ID) {
+			if _, ok := outbox.(Shared); ok {
+				task := e.plan(action)
+				lane := e.lane(task.Destination)
+				// A retry may come before we have learnt that another node's attempt failed.
+				workers.Go(func() {
+					if e.claims.take(action.ID) {
+						e.pursue(ctx, action, task, lane)
+					}
+				})
+			} else if e.claims.take(action.ID) {
 				task := e.plan(action)
 				lane := e.lane(task.Destination)
 				workers.Go(func() { e.pursue(ctx, action, task, lane) })
@@ -91,9 +102,7 @@ func (e *executor) lane(destination string) chan struct{} {
 func (e *executor) pursue(ctx context.Context, action pdp.Action, task Task, lane chan struct{}) {
 	defer e.claims.release(action.ID)
 	for n := action.Attempts + 1; ; n++ {
-		select {
-		case lane <- struct{}{}:
-		case <-ctx.Done():
+		if !e.awaitTurn(ctx, action.ID, task, lane) {
 			return
 		}
 		result := pdp.Result{Action: action.ID}

@@ -46,7 +46,7 @@ func start(t *testing.T, attempt func(context.Context, pdp.Action) pdp.ActionSta
 	r := new(rig)
 	first := r.restart()
 	plan := func(action pdp.Action) Task {
-		return Task{action.URL, func(ctx context.Context) (pdp.ActionStatus, string) { return attempt(ctx, action), "as it went" }}
+		return Task{Destination: action.URL, Attempt: func(ctx context.Context) (pdp.ActionStatus, string) { return attempt(ctx, action), "as it went" }}
 	}
 	ctx, cancel := context.WithCancel(t.Context())
 	var running sync.WaitGroup

@@ -41,7 +41,7 @@ func (p *Planner) planMail(action pdp.Action) Task {
 	if len(letters) == 0 {
 		return hopeless(pdp.Failed, "the mail has no recipient")
 	}
-	return Task{"smtp://" + p.mailer.server, func(ctx context.Context) (pdp.ActionStatus, string) {
+	return Task{Destination: "smtp://" + p.mailer.server, Attempt: func(ctx context.Context) (pdp.ActionStatus, string) {
 		status, details := pdp.Done, make([]string, len(letters))
 		for i := range letters {
 			l := &letters[i]

@@ -58,7 +58,7 @@ func (p *Planner) Plan(action pdp.Action) Task {
 	case action.Kind == pdp.Mail:
 		return p.planMail(action)
 	case p.Adapters[source] != nil:
-		return Task{"adapter " + source, func(ctx context.Context) (pdp.ActionStatus, string) { return p.Adapters[source].Act(ctx, action) }}
+		return Task{Destination: "adapter " + source, Attempt: func(ctx context.Context) (pdp.ActionStatus, string) { return p.Adapters[source].Act(ctx, action) }}
 	case action.Kind == pdp.Destroy:
 		return p.planDestroy(action.Event)
 	default:
@@ -74,7 +74,7 @@ func actionKey(action pdp.Action) string {
 
 // hopeless returns a task that calls nobody.
 func hopeless(status pdp.ActionStatus, format string, args ...any) Task {
-	return Task{Attempt: func(context.Context) (pdp.ActionStatus, string) { return status, fmt.Sprintf(format, args...) }}
+	return Task{Unable: status == pdp.Unsupported, Attempt: func(context.Context) (pdp.ActionStatus, string) { return status, fmt.Sprintf(format, args...) }}
 }
 
 func (p *Planner) planDestroy(job xspl.Event) Task {
@@ -95,7 +95,7 @@ func (p *Planner) planDestroy(job xspl.Event) Task {
 	if to == nil || to.Container == nil {
 		return hopeless(pdp.Unsupported, "the job came from %q, which is not a container; configure a [[container]] with that name and its url", source)
 	}
-	return Task{"container " + to.Name, func(ctx context.Context) (pdp.ActionStatus, string) {
+	return Task{Destination: "container " + to.Name, Attempt: func(ctx context.Context) (pdp.ActionStatus, string) {
 		return p.containers.Destroy(ctx, to.Name, job)
 	}}
 }

@@ -27,6 +27,7 @@ type Process interface {
 	Explain(context.Context, pdp.ExplainQuery) (pdp.Explanation, error)
 	Usage(context.Context, pdp.UsageQuery) (pdp.Usage, error)
 	Call(ctx context.Context, name string, query []byte) ([]byte, error)
+	Backup(context.Context, io.Writer) error
 	Pid() int
 	Done() <-chan struct{}
 	Close()
@@ -46,14 +47,15 @@ func (c *child) Kill() { _ = c.process.Kill() } // it fails only if it is gone
 // Launcher starts a PDP. The context bounds the start, not the run.
 type Launcher func(context.Context) (Process, error)
 
-// Command launches a program with its arguments, whose log goes to log.
-func Command(argv []string, log io.Writer) Launcher {
+// Command launches a program with its arguments and more environment, whose log goes to log.
+func Command(argv []string, log io.Writer, env ...string) Launcher {
 	return func(ctx context.Context) (Process, error) {
 		cmd, connected, err := Plugin(argv)
 		if err != nil {
 			return nil, err
 		}
 		defer connected()
+		cmd.Env = append(cmd.Env, env...)
 		client, err := plugin.Start(ctx, cmd, log)
 		if err != nil {
 			return nil, err

@@ -10,7 +10,9 @@ type Flag struct {
 }
 
 // Flags returns a flag for each setting, to hand to [Load] once they are parsed.
-func Flags() []*Flag {
+func Flags() []*Flag { return flagsFor(settings) }
+
+func flagsFor(settings []setting) []*Flag {
 	flags := make([]*Flag, len(settings))
 	for i, s := range settings {
 		flags[i] = &Flag{setting: s, value: s.preset}

@@ -21,7 +21,8 @@ import (
 
 // Settings is what flags and file have said.
 type Settings struct {
-	pep pep.Config
+	pep  pep.Config
+	nats pdp.NATS
 	// pdpFlags holds only what was set, so that the PDP's defaults stay its own.
 	pdpFlags map[string]string
 	// origins says where each key was set, as an error begins: "FILE:LINE: key" or "--flag".
@@ -55,7 +56,7 @@ type applier func(*Settings, string) error
 
 var pdpDefaults = pdp.DefaultSettings()
 
-var settings = []setting{
+var settings = append([]setting{
 	{"data", pathForm, "DIR", "", "folder for the store and admin.token; made if missing",
 		func(s *Settings, v string) error { s.pep.DataDir = v; return notEmpty(v) }},
 	{"policies", pathForm, "DIR", "", "folder of *.xspl files; reloaded when it changes",
@@ -101,7 +102,7 @@ var settings = []setting{
 		func(s *Settings, v string) (err error) { s.pep.PublicURL, err = parsePublicURL(v); return err }},
 	{"poll_interval", textForm, "DURATION", defaultPollInterval.String(), "how often an adapter, or a container that reconciles, is asked about its open jobs",
 		func(s *Settings, v string) (err error) { s.pep.PollInterval, err = parseDuration(v); return err }},
-}
+}, clusterSettings...)
 
 // DefaultBrake is a server's. A simulation has none, as nobody is there to release it.
 const DefaultBrake = "1000/10m"
@@ -115,13 +116,27 @@ const (
 func defaults() *Settings {
 	return &Settings{
 		pep:      pep.Config{Listen: defaultListen, DecisionTimeout: defaultDecisionTimeout, PollInterval: defaultPollInterval},
-		pdpFlags: map[string]string{}, origins: map[string]string{},
+		pdpFlags: map[string]string{}, origins: map[string]string{}, nats: natsDefaults,
 	}
 }
 
 // Load returns the defaults, overlaid by the file, if path is not empty, and
 // then by the flags that were given.
 func Load(path string, flags []*Flag) (*Settings, error) {
+	s, err := overlay(path, flags)
+	switch {
+	case err != nil:
+		return nil, err
+	case s.pep.PoliciesDir == "":
+		return nil, errors.New("name the folder of policies, with --policies DIR or as policies in the --config file")
+	}
+	if err := s.checkTogether(); err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+func overlay(path string, flags []*Flag) (*Settings, error) {
 	s := defaults()
 	if path != "" {
 		if err := s.readFile(path); err != nil {
@@ -136,14 +151,8 @@ func Load(path string, flags []*Flag) (*Settings, error) {
 			}
 		}
 	}
-	switch {
-	case s.pep.DataDir == "":
+	if s.pep.DataDir == "" {
 		return nil, errors.New("name the folder for the store, with --data DIR or as data in the --config file")
-	case s.pep.PoliciesDir == "":
-		return nil, errors.New("name the folder of policies, with --policies DIR or as policies in the --config file")
-	}
-	if err := s.checkTogether(); err != nil {
-		return nil, err
 	}
 	return s, nil
 }
@@ -175,6 +184,9 @@ func (s *Settings) PEP(executable string) pep.Config {
 			}
 		}
 		config.Adapters = append(config.Adapters, a)
+	}
+	if config.Clustered = s.nats.URL != ""; config.Clustered {
+		flags, config.PDPEnv = append(flags, s.natsFlags()...), []string{NATSVariable + "=" + s.nats.URL}
 	}
 	slices.Sort(flags)
 	config.PDPCommand = append([]string{executable, "pdp"}, flags...)

@@ -36,6 +36,7 @@ func (s *Settings) checkTogether() error {
 	f.needs(s.origins["key"], c.Key != "" && c.Certificate == "", "certificate, the file of the certificate that it belongs to")
 	f.needs(s.origins["tls"], c.TLS && c.Certificate == "", "certificate and key, the service's own; heimdall init makes a pair for a trial")
 	s.checkFiles(&f)
+	s.checkCluster(&f)
 	for i, caller := range c.Callers {
 		t := s.callers[i]
 		f.needs(t.origin("dn"), caller.DN != "" && c.CADir == "", authorities)

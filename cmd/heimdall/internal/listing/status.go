@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/dustin/go-humanize"
+
+	"github.com/heimdall-pdp/heimdall/pdp"
 )
 
 // Status is the answer of /v1/status.
@@ -26,9 +28,12 @@ type Status struct {
 	Conflicts       []string
 	TimerLagSeconds float64
 	StoreBytes      uint64
+	Horizon         time.Time
+	Full            string
 	Braked          time.Time
 	HeldBack        int
 	Adapters        []Adapter
+	Cluster         *pdp.Cluster
 }
 
 // Adapter is an adapter's health.
@@ -40,7 +45,7 @@ type Adapter struct {
 
 // Sound reports whether nothing needs an administrator.
 func (s Status) Sound() bool {
-	return s.Deployed && s.PoliciesError == "" && len(s.Conflicts) == 0 && s.Braked.IsZero() &&
+	return s.Deployed && s.PoliciesError == "" && len(s.Conflicts) == 0 && s.Braked.IsZero() && s.Full == "" &&
 		!slices.ContainsFunc(s.Adapters, func(a Adapter) bool { return a.Error != "" })
 }
 
@@ -54,6 +59,16 @@ func (s Status) String() string {
 		{"Outbox", strconv.Itoa(s.PendingActions)},
 		{"Timer lag", time.Duration(s.TimerLagSeconds * float64(time.Second)).Round(time.Millisecond).String()},
 		{"Store", humanize.Bytes(s.StoreBytes)},
+	}
+	if c := s.Cluster; c != nil {
+		rows = append(rows, []string{"Cluster", fmt.Sprintf("node %s of domain %s; %s leads", c.Node, c.Domain, c.Leader)},
+			[]string{"Nodes", strings.Join(c.Present, ", ") + when(len(c.Absent) > 0, "; ABSENT: "+strings.Join(c.Absent, ", "))})
+	}
+	if !s.Horizon.IsZero() {
+		rows = append(rows, []string{"Horizon", fmt.Sprintf("retention has erased the records up to %s UTC", moment(s.Horizon))})
+	}
+	if s.Full != "" {
+		rows = append(rows, []string{"Disk", s.Full})
 	}
 	for _, a := range s.Adapters {
 		rows = append(rows, []string{"Adapter " + a.Name, notes(cmp.Or(a.Error, "running"), when(a.Restarts > 0, fmt.Sprintf("restarts: %d", a.Restarts)))})
