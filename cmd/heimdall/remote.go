@@ -61,14 +61,18 @@ func (r *remote) run(do func(ctx context.Context, args []string) error) *cobra.C
 		if r.server, err = client.New(r.options); err == nil {
 			err = do(cmd.Context(), args)
 		}
-		for kind, code := range exitCodes {
-			if errors.Is(err, kind) {
-				return exitError{err, code}
-			}
-		}
-		return err
+		return withExitCode(err)
 	}
 	return r.Command
+}
+
+func withExitCode(err error) error {
+	for kind, code := range exitCodes {
+		if errors.Is(err, kind) {
+			return exitError{err, code}
+		}
+	}
+	return err
 }
 
 // show prints an answer, as JSON or as text.

@@ -19,7 +19,8 @@ func statusCommand() *cobra.Command {
 		Long: `Show the health of the PDP, the policies and the adapters.
 
 It exits with 2 if the policies folder was refused, a file is in conflict, an
-adapter is down or the brake is on, and with 6 if the server or its PDP does not answer.`,
+adapter is down, the disk is full or the brake is on, and with 6 if the server or
+its PDP does not answer.`,
 	})
 	return r.run(func(ctx context.Context, _ []string) error {
 		answer, err := client.Get[jsontext.Value](ctx, r.server, "/v1/status", nil)

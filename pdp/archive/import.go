@@ -1,4 +1,4 @@
-// Package archive works on a store that no server has open.
+// Package archive works on a store that no server has open, and on backups.
 package archive
 
 import (
@@ -26,6 +26,9 @@ type Import struct {
 	monitor    *monitor.Monitor
 	begun      xspl.Time
 	summary    Summary
+	journal    *facts
+	// refused is the job of the last submission that was.
+	refused string
 }
 
 // Summary tells what an import has recorded.
@@ -36,12 +39,22 @@ type Summary struct {
 	First, Last xspl.Time
 }
 
-// facts is a journal in which nothing counts as decided.
-type facts struct{ *store.Store }
+// facts is a journal in which nothing counts as decided, but for what the trace
+// says was refused: that must not count towards a quota.
+type facts struct {
+	*store.Store
+	// deniedBy is that of the event under way.
+	deniedBy xspl.Value
+}
 
-func (j facts) Append(r *monitor.Record) {
-	if r.Recorded != nil {
-		r.Recorded.Fact = true
+func (j *facts) Append(r *monitor.Record) {
+	switch recorded := r.Recorded; {
+	case recorded == nil:
+	case recorded.Fact || j.deniedBy.Kind() != xspl.KindList:
+		recorded.Fact = true
+	default:
+		recorded.Event = recorded.Event.With(xspl.FieldDeniedBy.Is(j.deniedBy))
+		recorded.Answer.Decision, recorded.Answer.Permitted = xspl.Deny, false
 	}
 	j.Store.Append(r)
 }
@@ -69,9 +82,15 @@ func BeginImport(ctx context.Context, data string, log *slog.Logger) (_ *Import,
 	}
 	settings := pdp.DefaultSettings()
 	settings.Unjournaled = nil
-	i.monitor = monitor.New(settings, facts{i.store})
-	i.monitor.Recover(xspl.Untimed, monitor.NewDeployment(nil, &policy.Program{Schema: policy.BuiltIn()}, settings))
+	i.journal = &facts{Store: i.store}
+	i.monitor = withoutPolicies(settings, i.journal)
 	return i, nil
+}
+
+func withoutPolicies(settings pdp.Settings, journal monitor.Journal) *monitor.Monitor {
+	m := monitor.New(settings, journal)
+	m.Recover(xspl.Untimed, monitor.NewDeployment(nil, &policy.Program{Schema: policy.BuiltIn()}, settings))
+	return m
 }
 
 func requireNoEvents(ctx context.Context, s *store.Store, dir string) error {
@@ -92,7 +111,8 @@ func requireNoEvents(ctx context.Context, s *store.Store, dir string) error {
 	return err
 }
 
-// Add records an event at its own time, as having happened. None is decided.
+// Add records an event at its own time, as having happened. None is decided, and a
+// request that has the field deniedBy is recorded as refused.
 func (i *Import) Add(e xspl.Event) error {
 	now := e.Time
 	switch {
@@ -101,11 +121,13 @@ func (i *Import) Add(e xspl.Event) error {
 	case now > i.begun:
 		// The engine's clock never goes back, so it would be wrong until then.
 		return fmt.Errorf("the event is in the future, at %s; is the time zone right?", now)
+	case i.refused != "" && e.Job() == i.refused && e.Action() == xspl.JobConcluded:
+		return nil // see [tracer.write]
 	}
 	for due := i.monitor.NextDue(); due < now; due = i.monitor.NextDue() {
 		i.monitor.Fire(due)
 	}
-	e.Time = xspl.Untimed
+	e.Time, i.journal.deniedBy, i.refused = xspl.Untimed, e.Get(xspl.FieldDeniedBy), ""
 	_, err := i.monitor.Handle(now, pdp.Input{Event: e})
 	if i.store.EndStep(); err != nil {
 		return err
@@ -113,7 +135,9 @@ func (i *Import) Add(e xspl.Event) error {
 	if i.summary.Last = now; i.summary.Events == 0 {
 		i.summary.First = now
 	}
-	if i.summary.Events++; e.Action() == xspl.SubmitJob {
+	if i.summary.Events++; e.Action() == xspl.SubmitJob && i.journal.deniedBy.Kind() == xspl.KindList {
+		i.refused = e.Job()
+	} else if e.Action() == xspl.SubmitJob {
 		i.summary.Jobs++
 	}
 	return nil

@@ -9,6 +9,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"sync"
 	"sync/atomic"
@@ -235,4 +236,13 @@ func (h *Host) Call(ctx context.Context, name string, query []byte) ([]byte, err
 		return nil, s.err
 	}
 	return s.process.Call(ctx, name, query)
+}
+
+// Backup writes a backup of the store.
+func (h *Host) Backup(ctx context.Context, w io.Writer) error {
+	s := h.state.Load()
+	if s.err != nil {
+		return s.err
+	}
+	return s.process.Backup(ctx, w)
 }

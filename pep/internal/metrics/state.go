@@ -43,8 +43,12 @@ var (
 		describe("heimdall_policy_conflicts", "Files that the folder and the API have both changed."): func(s pdp.Status) float64 {
 			return float64(len(s.Conflicts))
 		},
-		describe("heimdall_brake_on", "Whether the brake keeps jobs from being stopped."): func(s pdp.Status) float64 { return oneIf(!s.Braked.IsZero()) },
-		describe("heimdall_brake_held_instances", "Instances that the brake holds back."): func(s pdp.Status) float64 { return float64(s.HeldBack) },
+		describe("heimdall_store_horizon_timestamp_seconds", "The time up to which retention has let records go, or 0."): func(s pdp.Status) float64 {
+			return float64(max(s.Horizon.Unix(), 0))
+		},
+		describe("heimdall_disk_full", "Whether the disk has too little room for events."): func(s pdp.Status) float64 { return oneIf(s.Full != "") },
+		describe("heimdall_brake_on", "Whether the brake keeps jobs from being stopped."):  func(s pdp.Status) float64 { return oneIf(!s.Braked.IsZero()) },
+		describe("heimdall_brake_held_instances", "Instances that the brake holds back."):  func(s pdp.Status) float64 { return float64(s.HeldBack) },
 	}
 )
 

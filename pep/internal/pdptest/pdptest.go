@@ -3,6 +3,7 @@ package pdptest
 
 import (
 	"context"
+	"io"
 	"log/slog"
 	"strings"
 	"sync"
@@ -26,6 +27,8 @@ type PDP struct {
 
 	OnExplain func(pdp.ExplainQuery) (pdp.Explanation, error)
 	OnUsage   func(pdp.UsageQuery) (pdp.Usage, error)
+	// OnBackup may be left out, for a backup with nothing in it.
+	OnBackup func(context.Context, io.Writer) error
 
 	// Idle makes it look as if it did no work.
 	Idle atomic.Bool
@@ -100,6 +103,15 @@ func (p *PDP) Report(_ context.Context, result pdp.Result) error {
 	}
 	p.Results <- result
 	return nil
+}
+
+// Backup calls OnBackup.
+func (p *PDP) Backup(ctx context.Context, w io.Writer) error {
+	if p.OnBackup == nil {
+		_, err := w.Write(nil)
+		return err
+	}
+	return p.OnBackup(ctx, w)
 }
 
 // Pid returns the id given to New.

@@ -62,6 +62,28 @@ func Download(ctx context.Context, c *Client, route string, query url.Values, w 
 	return nil
 }
 
+// Open returns a route's answer, to be read as it comes and then closed.
+func Open(ctx context.Context, c *Client, route string) (io.ReadCloser, error) {
+	response, err := c.Patient().do(ctx, http.MethodGet, route, nil, nil)
+	if err != nil {
+		return nil, err
+	}
+	return stream{response.Body, c}, nil
+}
+
+type stream struct {
+	io.ReadCloser
+	client *Client
+}
+
+func (s stream) Read(p []byte) (int, error) {
+	n, err := s.ReadCloser.Read(p)
+	if err != nil && !errors.Is(err, io.EOF) {
+		err = pdp.Errorf(pdp.ErrUnavailable, "%s broke off (%v); its log says why", s.client.server, err)
+	}
+	return n, err
+}
+
 func send[Answer, Body any](ctx context.Context, c *Client, method, route string, query url.Values, body Body) (answer Answer, err error) {
 	text, err := json.Marshal(body)
 	if err != nil {
