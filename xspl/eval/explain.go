@@ -195,7 +195,8 @@ func (s *Scope) explainComparison(e *policy.Expr, want, met bool) string {
 	left, right := describe(subject, x, unit), human(y, unit)
 	if op.Ordering() && x != y && human(x, unit) == right {
 		// Rounding must not make a refusal read "10h, must be over 10h".
-		left, right = describe(subject, x, policy.Plain), human(y, policy.Plain)
+		symbol := [...]string{policy.Duration: "s", policy.Size: " B"}[unit]
+		left, right = describe(subject, x, policy.Plain)+symbol, human(y, policy.Plain)+symbol
 	}
 	if object.Uses != 0 {
 		right = oneLine(object.Text) + " (" + right + ")"
