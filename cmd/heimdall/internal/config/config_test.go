@@ -55,6 +55,7 @@ func load(t *testing.T, text string, arguments ...string) (pep.Config, error) {
 	}
 	for name, content := range map[string]string{
 		"h.toml": text, "gram1.token": "one", "portal.token": "two", "workflow.password": "three", "smtp.password": "four",
+		"heimdall.creds": "five", "nats-ca.pem": "six",
 		"smtp-ca.pem":  string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: authority.Certificate().Raw})),
 		"grid-mapfile": `"/O=Grid/CN=Olga" gridops`,
 	} {
@@ -107,12 +108,15 @@ func TestTheExampleLoadsWithEverythingSwitchedOn(t *testing.T) {
 	text := regexp.MustCompile(`(?m)^#([a-z\["])`).ReplaceAllString(Example, "$1")
 	want := plain()
 	want.PDPCommand = []string{
-		"heimdall", "pdp", "--brake=1000/10m", "--combine=deny-overrides", "--data=etc/data", "--log-format=text", "--log-level=INFO", "--min-free=268435456", "--not-apply=permit",
-		`--reconciling="batch"`, `--reconciling="cluster"`, `--reconciling="gram1"`, "--ticket-timeout=5m0s",
+		"heimdall", "pdp", "--brake=1000/10m", "--combine=deny-overrides", "--data=etc/data", "--domain=default",
+		"--log-format=text", "--log-level=INFO", "--min-free=268435456", "--nats-ca=etc/nats-ca.pem", "--nats-certificate=etc/hostcert.pem",
+		"--nats-credentials=etc/heimdall.creds", "--nats-key=etc/hostkey.pem", "--not-apply=permit",
+		`--reconciling="batch"`, `--reconciling="cluster"`, `--reconciling="gram1"`, "--replicas=3", "--ticket-timeout=5m0s",
 		"--unjournaled=getResourceProperty,getMultipleResourceProperties,queryResourceProperties", "--work-limit=1000000",
 	}
 	want.Certificate, want.Key, want.CADir, want.GridMap = "etc/hostcert.pem", "etc/hostkey.pem", "etc/certificates", "etc/grid-mapfile"
 	want.PublicURL = &url.URL{Scheme: "http", Host: "heimdall.example.org:8080"}
+	want.Clustered, want.PDPEnv = true, []string{NATSVariable + "=nats://a.example.org:4222,nats://b.example.org:4222,nats://c.example.org:4222"}
 	want.Attributes, want.LogFormat = map[string]string{"urn:example:attribute:project": "project"}, pep.TextLog
 	want.Mail = &pep.Mail{
 		Server: "smtp.example.org:587", From: "Heimdall <heimdall@example.org>", Domain: "example.org",
