@@ -46,7 +46,7 @@ func verifyStore(ctx context.Context, dir string, log *slog.Logger) (contents Co
 		switch v.checkpoint, _, err = s.LoadCheckpoint(store.Latest); {
 		case errors.Is(err, store.ErrShortened):
 			return err
-		case err != nil && !errors.Is(err, store.ErrOutdated):
+		case err != nil && !errors.Is(err, store.ErrSuperseded):
 			return fmt.Errorf("%w; a start does without it, and writes a new one", err)
 		}
 		if err := s.Verify(ctx, func(r *monitor.Record) error { return s.Damaged(v.take(r)) }); err != nil {

@@ -26,9 +26,6 @@ const (
 	Base Checkpoint = "base"
 )
 
-// ErrOutdated is no damage in [Latest]: a crash after trimming leaves it so.
-var ErrOutdated = errors.New("from before the journal was last trimmed")
-
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
 // SaveCheckpoint replaces a checkpoint, and returns its size. The records that
@@ -74,6 +71,9 @@ func Rename(from, to string) error {
 	return errors.Join(dir.Sync(), dir.Close())
 }
 
+// ErrSuperseded is no damage if it is of [Latest]: [Base] is then the later.
+var ErrSuperseded = errors.New("is from before the journal was last trimmed")
+
 // LoadCheckpoint returns a checkpoint and its size, or nil if there is none.
 func (s *Store) LoadCheckpoint(name Checkpoint) (*pb.Checkpoint, int, error) {
 	path := filepath.Join(s.dir, string(name))
@@ -98,7 +98,7 @@ func (s *Store) LoadCheckpoint(name Checkpoint) (*pb.Checkpoint, int, error) {
 	case c.GetRecords() > s.Committed():
 		return nil, 0, s.shortened(s.Committed(), c.GetRecords(), string(name))
 	case c.GetHorizon().GetRecord() < s.First():
-		return nil, 0, fmt.Errorf("%s is %w", path, ErrOutdated)
+		return nil, 0, fmt.Errorf("%s %w", path, ErrSuperseded)
 	}
 	return c, len(data), nil
 }

@@ -42,6 +42,11 @@ func inspect(ctx context.Context, dir string, checked int64) error {
 	if err != nil {
 		return err
 	}
+	for _, path := range slices.Concat(byKind[".mem"], byKind[".vlog"]) {
+		if err := inspectLogHeader(path); err != nil {
+			return err
+		}
+	}
 	var version uint64
 	for _, id := range slices.Backward(slices.Sorted(maps.Keys(manifest.Tables))) {
 		last, size, err := inspectTable(table.NewFilename(id, dir), manifest.Tables[id], checked > 0)

@@ -28,6 +28,22 @@ const (
 	endsTransaction = 1 << 7
 )
 
+func inspectLogHeader(path string) error {
+	file, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = file.Close() }()
+	var header [logHeader]byte
+	if _, err := file.ReadAt(header[:], 0); err != nil && !errors.Is(err, io.EOF) {
+		return err
+	}
+	if binary.BigEndian.Uint64(header[:]) != 0 {
+		return damaged("the header of the log %s is wrong", filepath.Base(path))
+	}
+	return nil
+}
+
 // walkLog visits the version of each whole transaction, up to the first entry that
 // is not sound, and returns where that begins.
 func walkLog(file *os.File, visit func(version uint64)) (end int64, err error) {
@@ -35,14 +51,8 @@ func walkLog(file *os.File, visit func(version uint64)) (end int64, err error) {
 	if err != nil || info.Size() < logHeader {
 		return 0, err
 	}
-	r := bufio.NewReaderSize(file, 1<<20)
-	entry := make([]byte, logHeader)
-	if _, err := io.ReadFull(r, entry); err != nil {
-		return 0, err
-	}
-	if binary.BigEndian.Uint64(entry) != 0 {
-		return 0, damaged("the header of the log %s is wrong", filepath.Base(file.Name()))
-	}
+	r := bufio.NewReaderSize(io.NewSectionReader(file, logHeader, info.Size()), 1<<20)
+	var entry []byte
 	for end = logHeader; ; end += int64(len(entry)) {
 		head, err := r.Peek(entryHeader)
 		if err != nil && !errors.Is(err, io.EOF) {

@@ -155,6 +155,8 @@ func openBadger(ctx context.Context, dir string, log *slog.Logger) (db *badger.D
 		switch db, err = badger.OpenManaged(badgerSettings(dir, log)); {
 		case err == nil:
 			return db, nil
+		case strings.Contains(err.Error(), "sanity text") || errors.Is(err, badger.ErrEncryptionKeyMismatch):
+			return nil, damage{fmt.Errorf("the file %s cannot be read; delete it, as it holds nothing that is needed", badger.KeyRegistryFileName)}
 		// A kill as Badger makes or deletes a log leaves that empty. Badger then
 		// sets the file up, and fails all the same, once for each.
 		case !strings.Contains(err.Error(), "Create a new file") || ctx.Err() != nil:
