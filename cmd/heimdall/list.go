@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/client"
-	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/replay"
+	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/terminal"
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pdp/admin"
 	"github.com/heimdall-pdp/heimdall/xspl/typed"
@@ -74,7 +74,7 @@ func (l list[Page, Entry]) print(ctx context.Context, r *remote) error {
 		doubtPolicy(ctx, r, query.Get("policy"))
 	}
 	if err = show(r, page, func(Page) string { return l.show(entries) }); err == nil && next != "" && !r.json {
-		r.PrintErrf("There may be more: go on with --cursor %s, or export all with --format.\n", replay.Shown(next))
+		r.PrintErrf("There may be more: go on with --cursor %s, or export all with --format.\n", terminal.Shown(next))
 	}
 	return err
 }

@@ -10,7 +10,7 @@ import (
 
 	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/client"
 	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/listing"
-	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/replay"
+	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/terminal"
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pdp/admin"
 )
@@ -46,7 +46,7 @@ func completePolicies(r *remote, filesToo bool) cobra.CompletionFunc {
 			names = append(names, cobra.CompletionWithDesc(p.Name, string(p.Mode)))
 		}
 		for _, f := range c.Files {
-			if filesToo && replay.Shown(f.Name) == f.Name {
+			if filesToo && terminal.Shown(f.Name) == f.Name {
 				names = append(names, f.Name)
 			}
 		}
@@ -89,7 +89,7 @@ func getPolicyCommand() *cobra.Command {
 		case r.json:
 			return printJSON(r.OutOrStdout(), file, true)
 		case file.Removed:
-			return pdp.Errorf(pdp.ErrNotFound, "%s was removed in version %d; --version gives an earlier text", replay.Shown(file.Name), file.Version)
+			return pdp.Errorf(pdp.ErrNotFound, "%s was removed in version %d; --version gives an earlier text", terminal.Shown(file.Name), file.Version)
 		}
 		r.PrintErr(listing.File(file))
 		return printText(r.OutOrStdout(), file.Text)

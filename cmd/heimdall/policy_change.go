@@ -10,7 +10,7 @@ import (
 
 	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/client"
 	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/listing"
-	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/replay"
+	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/terminal"
 	"github.com/heimdall-pdp/heimdall/pdp/admin"
 )
 
@@ -73,7 +73,7 @@ func removeCommand() *cobra.Command {
 			return err
 		}
 		if file.Name != args[0] && len(file.Policies) > 1 {
-			return fmt.Errorf("%s has other policies too; name the file to remove them all, or disable this one", replay.Shown(file.Name))
+			return fmt.Errorf("%s has other policies too; name the file to remove them all, or disable this one", terminal.Shown(file.Name))
 		}
 		query := url.Values{"base": {fmt.Sprint(cmp.Or(change.Base, file.Version))}, "comment": {change.Comment}}
 		return r.applied(client.Delete[admin.Applied](ctx, r.server.Patient(), policyRoute(file.Name), query))

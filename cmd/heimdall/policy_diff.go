@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/listing"
-	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/replay"
+	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/terminal"
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pdp/admin"
 )
@@ -41,7 +41,7 @@ func diffCommand() *cobra.Command {
 			after = listing.Side{Label: *draft}
 			after.Text, err = readDraft(r.Command, *draft)
 		case *folder && file.Origin == admin.FromAPI:
-			err = pdp.Errorf(pdp.ErrNotFound, "the policies folder has no %s", replay.Shown(file.Name))
+			err = pdp.Errorf(pdp.ErrNotFound, "the policies folder has no %s", terminal.Shown(file.Name))
 		case *folder && file.Origin == admin.Edited:
 			after = listing.Side{Label: file.Name + " in the folder", Text: file.FolderText}
 		case !*folder && !r.Flags().Changed("from"):

@@ -13,7 +13,7 @@ import (
 
 	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/client"
 	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/listing"
-	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/replay"
+	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/terminal"
 	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/trace"
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pdp/admin"
@@ -81,7 +81,7 @@ func validateCommand() *cobra.Command {
 			if d.PrintErr(listing.Diagnostics(v.Diagnostics)); !v.OK {
 				return ""
 			}
-			return fmt.Sprintf("%s can be deployed: %s\n", replay.Shown(draft.File), cmp.Or(strings.Join(v.Policies, ", "), "no policy"))
+			return fmt.Sprintf("%s can be deployed: %s\n", terminal.Shown(draft.File), cmp.Or(strings.Join(v.Policies, ", "), "no policy"))
 		})
 		if err == nil && !validation.OK {
 			return errReported
@@ -142,6 +142,6 @@ func (d draftCommand) baseFor(ctx context.Context, draft admin.Draft, mode admin
 		return file.Version, err
 	default:
 		return 0, pdp.Errorf(pdp.ErrConflict, "%s is there already, at version %d by %s; if that is what you have edited, give --base %[2]d, or else look at heimdall policy diff --draft, or use --force",
-			replay.Shown(file.Name), file.Version, replay.Shown(file.Author))
+			terminal.Shown(file.Name), file.Version, terminal.Shown(file.Author))
 	}
 }

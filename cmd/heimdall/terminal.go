@@ -3,21 +3,19 @@ package main
 import (
 	"errors"
 	"io"
-	"os"
 
-	"golang.org/x/term"
 	"golang.org/x/text/runes"
 	"golang.org/x/text/transform"
 
-	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/listing"
+	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/terminal"
 )
 
 // writeText passes text on exactly, unless it goes to a terminal, which must not obey it.
 func writeText(out io.Writer, write func(io.Writer) error) error {
-	if file, ok := out.(*os.File); !ok || !term.IsTerminal(int(file.Fd())) {
+	if !terminal.Is(out) {
 		return write(out)
 	}
-	safe := transform.NewWriter(out, runes.Map(listing.Harmless))
+	safe := transform.NewWriter(out, runes.Map(terminal.Harmless))
 	return errors.Join(write(safe), safe.Close())
 }
 

@@ -8,7 +8,7 @@ import (
 
 	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/client"
 	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/listing"
-	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/replay"
+	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/terminal"
 	"github.com/heimdall-pdp/heimdall/pdp/admin"
 	"github.com/heimdall-pdp/heimdall/pep"
 )
@@ -60,7 +60,7 @@ func createTokenCommand() *cobra.Command {
 			return err
 		}
 		return show(r, token, func(t newToken) string {
-			r.PrintErrf("Created %s, with the role %s. Its secret is shown only now.\n", replay.Shown(t.Name), t.Role)
+			r.PrintErrf("Created %s, with the role %s. Its secret is shown only now.\n", terminal.Shown(t.Name), t.Role)
 			return t.Secret + "\n"
 		})
 	})
@@ -81,6 +81,6 @@ func revokeTokenCommand() *cobra.Command {
 		if _, err := client.Delete[admin.None](ctx, r.server, tokensRoute+"/"+url.PathEscape(args[0]), nil); err != nil {
 			return err
 		}
-		return show(r, revocation{args[0]}, func(revocation) string { return "Revoked " + replay.Shown(args[0]) + ".\n" })
+		return show(r, revocation{args[0]}, func(revocation) string { return "Revoked " + terminal.Shown(args[0]) + ".\n" })
 	})
 }

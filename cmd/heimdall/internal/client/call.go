@@ -13,7 +13,7 @@ import (
 
 	"github.com/go-json-experiment/json"
 
-	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/replay"
+	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/terminal"
 	"github.com/heimdall-pdp/heimdall/pdp"
 )
 
@@ -155,7 +155,7 @@ func (c *Client) refusal(status int, body []byte) error {
 	// Diagnostics have lines, with tabs under their carets.
 	lines := strings.Split(strings.TrimRight(refusal.Error, "\n"), "\n")
 	for i, line := range lines {
-		lines[i] = replay.Shown(strings.ReplaceAll(line, "\t", " "))
+		lines[i] = terminal.Shown(strings.ReplaceAll(line, "\t", " "))
 	}
 	text := strings.Join(lines, "\n")
 	if status != http.StatusBadRequest && status != http.StatusNotFound && status != http.StatusConflict {

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/replay"
+	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/terminal"
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/xspl"
 )
@@ -39,19 +39,19 @@ func request(e xspl.Event) string {
 		if text := v.Text(); text != "" && value == `"`+text+`"` && !strings.Contains(text, " ") {
 			value = text
 		}
-		fields = append(fields, replay.Shown(string(field))+"="+value)
+		fields = append(fields, terminal.Shown(string(field))+"="+value)
 	}
-	return strings.Join(append([]string{replay.Shown(e.Action())}, fields...), " ")
+	return strings.Join(append([]string{terminal.Shown(e.Action())}, fields...), " ")
 }
 
 func writeAnswer(text *strings.Builder, a pdp.Answer) {
 	if a.Decision == xspl.NotApply && a.Permitted {
 		text.WriteString("NOT_APPLY: no policy applies, so it is permitted\n")
 	} else {
-		text.WriteString(replay.Shown(a.String()) + "\n")
+		text.WriteString(terminal.Shown(a.String()) + "\n")
 	}
 	for _, reason := range a.Shadow {
-		text.WriteString("In shadow mode, would be refused by " + replay.Shown(reason.String()) + "\n")
+		text.WriteString("In shadow mode, would be refused by " + terminal.Shown(reason.String()) + "\n")
 	}
 }
 
@@ -81,9 +81,9 @@ func line(s, parent *pdp.Step) branch {
 	if s.Definition != "" {
 		title += " = " + s.Definition
 	}
-	b := branch{text: replay.Shown(title) + " → " + replay.Shown(result(s))}
+	b := branch{text: terminal.Shown(title) + " → " + terminal.Shown(result(s))}
 	if parent == nil || s.Place != parent.Place {
-		b.text += "  (" + replay.Shown(s.Place) + ")"
+		b.text += "  (" + terminal.Shown(s.Place) + ")"
 	}
 	// That the action is the action needs no showing.
 	if s.Kind != pdp.TriggerStep || s.Value != "true" || readsEvents(s) {
@@ -123,7 +123,7 @@ func events(c *pdp.Contributions) branch {
 	var b branch
 	switch {
 	case c.Unknown != "":
-		b.text = "its events are not listed: " + replay.Shown(c.Unknown)
+		b.text = "its events are not listed: " + terminal.Shown(c.Unknown)
 	case c.Count == 0:
 		b.text = "no events"
 	case c.Count == 1:
@@ -137,7 +137,7 @@ func events(c *pdp.Contributions) branch {
 	for _, e := range c.Latest {
 		rows = append(rows, []string{moment(e.Time), e.Action, cmp.Or(e.User, "-"), cmp.Or(e.Job, "-"), e.Amount})
 	}
-	for _, row := range table(rows) {
+	for _, row := range terminal.Columns(rows) {
 		b.below = append(b.below, branch{text: row})
 	}
 	return b

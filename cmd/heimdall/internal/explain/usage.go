@@ -3,10 +3,9 @@ package explain
 import (
 	"fmt"
 	"strings"
-	"text/tabwriter"
 	"time"
 
-	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/replay"
+	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/terminal"
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/xspl"
 	"github.com/heimdall-pdp/heimdall/xspl/decimal"
@@ -17,7 +16,7 @@ import (
 // Usage returns where a user stands as text.
 func Usage(u pdp.Usage) string {
 	var text strings.Builder
-	fmt.Fprintf(&text, "Usage of %s at %s\n", replay.Shown(u.User), moment(u.Time))
+	fmt.Fprintf(&text, "Usage of %s at %s\n", terminal.Shown(u.User), moment(u.Time))
 	if len(u.Standings) == 0 {
 		text.WriteString("\nNo policy decides any request.\n")
 	}
@@ -62,7 +61,7 @@ func writeQuotas(text *strings.Builder, s pdp.Standing) {
 		}
 		rows = append(rows, []string{name, q.Name, amount(q.Used), amount(q.Limit), amount(q.Remaining), remark})
 	}
-	for _, row := range table(rows) {
+	for _, row := range terminal.Columns(rows) {
 		text.WriteString("  " + row + "\n")
 	}
 }
@@ -87,7 +86,7 @@ func note(q pdp.Quota) string {
 func needs(fields []xspl.Field) string {
 	text := "needs"
 	for _, field := range fields {
-		text += " --set " + replay.Shown(string(field)) + "=…"
+		text += " --set " + terminal.Shown(string(field)) + "=…"
 	}
 	return text
 }
@@ -100,24 +99,6 @@ func retry(r pdp.Retry, now time.Time) string {
 	case !r.NotBy.IsZero():
 		return fmt.Sprintf("Waiting alone does not help: with running jobs still running, it is refused on %s too.", r.NotBy.Format(time.DateOnly))
 	default:
-		return "When to try again is not known: " + replay.Shown(r.Unknown) + "."
+		return "When to try again is not known: " + terminal.Shown(r.Unknown) + "."
 	}
-}
-
-// table returns rows with their cells in columns.
-func table(rows [][]string) []string {
-	var text strings.Builder
-	w := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
-	for _, row := range rows {
-		for _, cell := range row {
-			_, _ = fmt.Fprint(w, replay.Shown(cell), "\t") // into memory
-		}
-		_, _ = fmt.Fprintln(w)
-	}
-	_ = w.Flush()
-	var lines []string
-	for line := range strings.Lines(text.String()) {
-		lines = append(lines, strings.TrimRight(line, " \n"))
-	}
-	return lines
 }

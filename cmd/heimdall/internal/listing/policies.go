@@ -9,7 +9,7 @@ import (
 
 	"github.com/aymanbagabas/go-udiff"
 
-	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/replay"
+	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/terminal"
 	"github.com/heimdall-pdp/heimdall/pdp/admin"
 )
 
@@ -48,8 +48,8 @@ func modes(f admin.File) string {
 
 // File tells of a file in a line, or two if it is in conflict.
 func File(f admin.File) string {
-	name := replay.Shown(f.Name)
-	return fmt.Sprintf("%s, version %d by %s: %s\n", name, f.Version, replay.Shown(f.Author), modes(f)) +
+	name := terminal.Shown(f.Name)
+	return fmt.Sprintf("%s, version %d by %s: %s\n", name, f.Version, terminal.Shown(f.Author), modes(f)) +
 		when(f.Conflict, "The folder's "+name+" has changed too; see heimdall policy diff --folder.\n")
 }
 
@@ -61,7 +61,7 @@ func Applied(a admin.Applied) string {
 // Diagnostics are written as heimdall check writes them.
 func Diagnostics(all []admin.Diagnostic) string {
 	return join(all, "", func(d admin.Diagnostic) string {
-		return replay.Shown(fmt.Sprintf("%s:%d:%d: %s%s", d.File, d.Line, d.Column, when(d.Warning, "warning: "), d.Message)) + "\n"
+		return terminal.Shown(fmt.Sprintf("%s:%d:%d: %s%s", d.File, d.Line, d.Column, when(d.Warning, "warning: "), d.Message)) + "\n"
 	})
 }
 
@@ -80,7 +80,7 @@ func Diff(before, after Side) string {
 			fmt.Fprintf(&text, "%s: %s -> %s\n", p.Name, before.Policies[i].Mode, p.Mode)
 		}
 	}
-	return text.String() + udiff.Unified(replay.Shown(before.Label), replay.Shown(after.Label), before.Text, after.Text)
+	return text.String() + udiff.Unified(terminal.Shown(before.Label), terminal.Shown(after.Label), before.Text, after.Text)
 }
 
 var (

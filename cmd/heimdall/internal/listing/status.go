@@ -10,6 +10,7 @@ import (
 
 	"github.com/dustin/go-humanize"
 
+	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/terminal"
 	"github.com/heimdall-pdp/heimdall/pdp"
 )
 
@@ -82,5 +83,5 @@ func (s Status) String() string {
 	if len(s.Conflicts) > 0 {
 		rows = append(rows, []string{"Conflicts", strings.Join(s.Conflicts, ", ") + " (see heimdall policy diff --folder)"})
 	}
-	return align(rows) + when(s.PoliciesError != "", "\nThe policies folder was refused:\n"+strings.Map(Harmless, s.PoliciesError)+"\n")
+	return align(rows) + when(s.PoliciesError != "", "\nThe policies folder was refused:\n"+strings.Map(terminal.Harmless, s.PoliciesError)+"\n")
 }

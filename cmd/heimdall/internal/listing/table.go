@@ -6,11 +6,9 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"text/tabwriter"
 	"time"
-	"unicode"
 
-	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/replay"
+	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/terminal"
 )
 
 // Table shows entries of one kind.
@@ -41,30 +39,12 @@ func (t Table[Entry]) cells(entries []Entry) (rows [][]string) {
 
 // align marks an empty cell unless it is the last, so that columns can be counted.
 func align(rows [][]string) string {
-	var text strings.Builder
-	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
 	for _, row := range rows {
-		for i, cell := range row {
-			if row[i] = replay.Shown(cell); i < len(row)-1 {
-				row[i] = cmp.Or(row[i], "-")
-			}
+		for i := range len(row) - 1 {
+			row[i] = cmp.Or(row[i], "-")
 		}
-		_, _ = table.Write([]byte(strings.Join(row, "\t") + "\n")) // a Builder takes everything
 	}
-	_ = table.Flush()
-	var trimmed strings.Builder
-	for line := range strings.Lines(text.String()) {
-		trimmed.WriteString(strings.TrimRight(line, " \n") + "\n")
-	}
-	return trimmed.String()
-}
-
-// Harmless replaces a character that a terminal would obey, in a text of many lines.
-func Harmless(r rune) rune {
-	if !unicode.IsGraphic(r) && r != '\n' && r != '\t' {
-		return unicode.ReplacementChar
-	}
-	return r
+	return join(terminal.Columns(rows), "", func(line string) string { return line + "\n" })
 }
 
 func number(n uint64) string { return strconv.FormatUint(n, 10) }

@@ -3,16 +3,14 @@ package replay
 import (
 	"cmp"
 	"io"
-	"strconv"
 	"strings"
 	"text/tabwriter"
 	"time"
-	"unicode"
-	"unicode/utf8"
 
 	"golang.org/x/text/language"
 	"golang.org/x/text/message"
 
+	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/terminal"
 	"github.com/heimdall-pdp/heimdall/xspl"
 )
 
@@ -22,16 +20,8 @@ const maxListed = 20
 // Minute returns a time as summaries give it.
 func Minute(t xspl.Time) string { return t.UTC().Format(time.DateOnly + " 15:04") }
 
-// Shown keeps text from a trace from acting on a terminal or on what is around it.
-func Shown(text string) string {
-	if !utf8.ValidString(text) || strings.IndexFunc(text, func(r rune) bool { return !unicode.IsGraphic(r) }) >= 0 {
-		return strconv.Quote(text)
-	}
-	return text
-}
-
 // UserName returns what people are shown for a user.
-func UserName(name string) string { return cmp.Or(Shown(name), "(no user)") }
+func UserName(name string) string { return cmp.Or(terminal.Shown(name), "(no user)") }
 
 // PolicyName returns what people are shown for a policy.
 func PolicyName(name string) string { return cmp.Or(name, "(none applies)") }
@@ -48,9 +38,9 @@ func writeText(w io.Writer, r *Result) error {
 	var text strings.Builder
 	p := page{tabwriter.NewWriter(&text, 0, 0, 3, ' ', 0), message.NewPrinter(language.English)}
 	if s := r.Summary; s.First == xspl.Never {
-		p.printf("%s has no requests.\n", Shown(r.Trace))
+		p.printf("%s has no requests.\n", terminal.Shown(r.Trace))
 	} else {
-		p.printf("%s, from %s to %s UTC\n", Shown(r.Trace), Minute(s.First), Minute(s.Last))
+		p.printf("%s, from %s to %s UTC\n", terminal.Shown(r.Trace), Minute(s.First), Minute(s.Last))
 	}
 	if r.Comparison != nil {
 		p.comparison(r.Comparison, r.Summary)
@@ -134,7 +124,7 @@ func (p page) examples(s *Summary) {
 	for _, policy := range s.Policies {
 		for _, e := range policy.Examples {
 			p.printf("\nFirst %s by %s, %s, %s of user %s:\n    %s\n",
-				e.Title, PolicyName(policy.Name), Minute(e.Time), Shown(e.What), UserName(e.User), Shown(e.Why))
+				e.Title, PolicyName(policy.Name), Minute(e.Time), terminal.Shown(e.What), UserName(e.User), terminal.Shown(e.Why))
 		}
 	}
 }
@@ -156,8 +146,8 @@ func (p page) comparison(c *Comparison, now *Summary) {
 	}
 	p.printf("\nUsers affected: %d.\n", len(c.users))
 	for _, change := range c.First[:min(len(c.First), maxListed)] {
-		p.printf("\n%s, %s of user %s: %s\n", Minute(change.Time), Shown(change.What()), UserName(change.User), change.Kind)
-		p.printf("    old: %s\n    new: %s\n", Shown(change.Old.String()), Shown(change.New.String()))
+		p.printf("\n%s, %s of user %s: %s\n", Minute(change.Time), terminal.Shown(change.What()), UserName(change.User), change.Kind)
+		p.printf("    old: %s\n    new: %s\n", terminal.Shown(change.Old.String()), terminal.Shown(change.New.String()))
 	}
 	if c.Total() > maxListed {
 		p.printf("\nand %d more; --format csv has every change\n", c.Total()-maxListed)

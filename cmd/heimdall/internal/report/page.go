@@ -12,6 +12,7 @@ import (
 	"golang.org/x/text/message"
 
 	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/replay"
+	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/terminal"
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pep/chart"
 	"github.com/heimdall-pdp/heimdall/xspl"
@@ -32,7 +33,7 @@ var pageTemplate = template.Must(template.New("").Funcs(template.FuncMap{
 	"hours":  hours,
 	"lines":  lines,
 	"minute": replay.Minute,
-	"shown":  replay.Shown,
+	"shown":  terminal.Shown,
 	"user":   replay.UserName,
 	"policy": replay.PolicyName,
 	"signed": func(before, after int) string { return signed(after - before) },

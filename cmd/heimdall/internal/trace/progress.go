@@ -2,18 +2,18 @@ package trace
 
 import (
 	"io"
-	"os"
 	"path/filepath"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
-	"golang.org/x/term"
+
+	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/terminal"
 )
 
 // ShowProgress makes Batches draw a progress bar on stderr, if that is a
 // terminal. The bar is gone when the loop over Batches ends.
 func (t *Trace) ShowProgress(stderr io.Writer) {
-	if file, ok := stderr.(*os.File); ok && term.IsTerminal(int(file.Fd())) {
+	if terminal.Is(stderr) {
 		t.bar = &bar{out: stderr, label: filepath.Base(t.name)}
 	}
 }
