@@ -49,7 +49,7 @@ func (a *appender) append(ctx context.Context, records [][]byte) (store.Place, e
 		}
 	}
 	a.next += uint64(len(records))
-	return store.Place{Journal: a.identity, Sequence: a.sequence}, a.failure
+	return store.Place{Journal: a.identity, Sequence: a.sequence, Term: a.term}, a.failure
 }
 
 // publish tells its own earlier attempt from another's message by reading it, and
@@ -63,7 +63,7 @@ func (a *appender) publish(ctx context.Context, g *pb.Group) error {
 	defer cancel()
 	for err = ctx.Err(); ctx.Err() == nil; pause(ctx, 50*time.Millisecond) {
 		_, err = within(ctx, callTimeout, func(ctx context.Context) (*jetstream.PubAck, error) {
-			return a.js.Publish(ctx, a.subject("journal"), message, jetstream.WithExpectLastSequence(a.sequence), jetstream.WithRetryAttempts(0))
+			return a.js.Publish(ctx, a.own("journal"), message, jetstream.WithExpectLastSequence(a.sequence), jetstream.WithRetryAttempts(0))
 		})
 		if overtaken(err) {
 			if stored, _ := a.get(ctx, a.sequence+1); stored.GetTerm() == a.term {

@@ -90,7 +90,7 @@ func (b *bus) name() string { return "HEIMDALL_" + b.config.Domain }
 func (b *bus) subject(rest string) string { return "heimdall." + b.config.Domain + "." + rest }
 
 // room is the most that we put into a message, with plenty left for its headers.
-func (b *bus) room() int { return int(max(b.conn.MaxPayload(), 1024) * 3 / 4) }
+func (b *bus) room() int { return int(min(max(b.conn.MaxPayload(), 1024), 1<<20) * 3 / 4) }
 
 // explain says what a failed call to NATS means.
 func (b *bus) explain(what string, err error) error {
@@ -101,6 +101,9 @@ func (b *bus) explain(what string, err error) error {
 		return fmt.Errorf("%s: no NATS server can be reached: %w", what, b.conn.LastError())
 	case !b.conn.IsConnected():
 		return fmt.Errorf("%s: no NATS server can be reached", what)
+	case errors.Is(err, jetstream.ErrStreamNotFound):
+		return fmt.Errorf("%s: there is none, so it was deleted or never made; give the right --nats and --domain, "+
+			"or keep a node's store with heimdall cluster leave", what)
 	case api != nil && (api.ErrorCode == errNotClustered || api.ErrorCode == errNoPeers):
 		return fmt.Errorf("%s: too few NATS servers are up for --replicas %d: %w", what, b.config.Replicas, err)
 	case errors.Is(err, context.DeadlineExceeded), errors.Is(err, nats.ErrNoResponders), errors.Is(err, jetstream.ErrNoStreamResponse),

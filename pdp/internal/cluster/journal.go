@@ -33,13 +33,17 @@ type journal struct {
 	identity string
 }
 
+// own returns a subject that no other stream of the same name has had.
+func (j *journal) own(kind string) string { return j.subject(kind + "." + j.identity) }
+
 func (b *bus) createJournal(ctx context.Context, metadata map[string]string) (jetstream.Stream, error) {
+	j := &journal{bus: b, identity: rand.Text()}
 	config := jetstream.StreamConfig{
-		Name: b.name(), Description: "Heimdall's journal", Subjects: []string{b.subject("journal")},
+		Name: b.name(), Description: "Heimdall's journal", Subjects: []string{j.own("journal")},
 		Storage: jetstream.FileStorage, Replicas: b.config.Replicas, Discard: jetstream.DiscardNew, DenyDelete: true,
 		// With these two a node needs no consumer, whose making takes a quorum of its own.
-		AllowDirect: true, RePublish: &jetstream.RePublish{Source: b.subject("journal"), Destination: b.subject("committed")},
-		Metadata: map[string]string{keyFormat: strconv.Itoa(format), keyIdentity: rand.Text()},
+		AllowDirect: true, RePublish: &jetstream.RePublish{Source: j.own("journal"), Destination: j.own("committed")},
+		Metadata: map[string]string{keyFormat: strconv.Itoa(format), keyIdentity: j.identity},
 	}
 	maps.Copy(config.Metadata, metadata)
 	return within(ctx, setUpTimeout, func(ctx context.Context) (jetstream.Stream, error) { return b.js.CreateStream(ctx, config) })
@@ -104,13 +108,29 @@ func (j *journal) check(ctx context.Context, place store.Place) (last uint64, er
 	case err != nil:
 		return 0, err
 	case state.LastSeq < place.Sequence:
-		return 0, fmt.Errorf("the stream %s has lost messages: it ends at %d, and this node has had %d; was sync_interval not always? "+
-			"Keep the fullest store with heimdall cluster leave, and join a new domain with it", j.name(), state.LastSeq, place.Sequence)
+		return 0, j.lost("it ends at %d, and this node has had %d", state.LastSeq, place.Sequence)
 	case state.FirstSeq > place.Sequence+1:
 		return 0, errTrimmed
 	default:
-		return state.LastSeq, nil
+		return state.LastSeq, j.confirm(ctx, place)
 	}
+}
+
+// confirm fails if the stream has lost the message at a place, and grown again.
+func (j *journal) confirm(ctx context.Context, place store.Place) error {
+	if place.Term == "" {
+		return nil
+	}
+	g, err := j.get(ctx, place.Sequence)
+	if g != nil && g.GetTerm() != place.Term {
+		return j.lost("its message %d is not the one that this node has had", place.Sequence)
+	}
+	return err
+}
+
+func (j *journal) lost(format string, args ...any) error {
+	return fmt.Errorf("the stream %s has lost messages: %s; was it purged, or sync_interval not always? "+
+		"Keep the fullest store with heimdall cluster leave, and join a new domain with it", j.name(), fmt.Sprintf(format, args...))
 }
 
 // get returns a message, or nil if the replica that answers does not have it.
@@ -121,6 +141,9 @@ func (j *journal) get(ctx context.Context, sequence uint64) (*pb.Group, error) {
 	}
 	if err != nil {
 		return nil, j.explain("read the journal", err)
+	}
+	if message.Subject != j.own("journal") {
+		return nil, errReplaced
 	}
 	return decode(sequence, message.Data)
 }

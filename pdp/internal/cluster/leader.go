@@ -97,12 +97,14 @@ func (l *leader) GetStatus(ctx context.Context, empty *pb.Empty) (*pb.Status, er
 }
 
 func (l *leader) Claim(_ context.Context, q *pb.ClaimRequest) (*pb.ClaimReply, error) {
+	// In this order, or a result could come between the two, and free the action for a second attempt.
+	answer := l.term.roster.claim(q, time.Now())
 	settled, err := l.Engine.Settled(q.GetAction())
 	if err != nil || settled {
 		l.term.roster.release(q.GetAction())
 		return &pb.ClaimReply{Answer: string(admin.Settled)}, service.Error(err)
 	}
-	return &pb.ClaimReply{Answer: string(l.term.roster.claim(q, time.Now()))}, nil
+	return &pb.ClaimReply{Answer: string(answer)}, nil
 }
 
 func (l *leader) Report(ctx context.Context, result *pb.Result) (*pb.Empty, error) {

@@ -15,7 +15,6 @@ import (
 // No two clocks are compared. A leader counts from before each sign of life that it
 // gives, and the others from after they have seen it, and for longer.
 const (
-	leaseKey    = "lease"
 	renewPeriod = 400 * time.Millisecond
 	leaseHeld   = 2200 * time.Millisecond
 	leaseLapses = 2500 * time.Millisecond
@@ -34,6 +33,8 @@ type sighting struct {
 type lease struct {
 	*bus
 	bucket jetstream.KeyValue
+	// key has the journal's identity, so that the nodes of two histories never meet.
+	key string
 
 	mu   sync.Mutex
 	last sighting
@@ -49,7 +50,7 @@ func (j *journal) openLease(ctx context.Context) (*lease, error) {
 	if err != nil {
 		return nil, j.explain("open the key-value store", err)
 	}
-	return &lease{bus: j.bus, bucket: bucket}, nil
+	return &lease{bus: j.bus, bucket: bucket, key: "lease-" + j.identity}, nil
 }
 
 func (l *lease) seen() sighting {
@@ -58,17 +59,19 @@ func (l *lease) seen() sighting {
 	return l.last
 }
 
-// note passes over an older revision, which a replica that lags may give.
+// note passes over an older revision, which a replica that lags may give. If no newer
+// one comes, the bucket has lost some, and nobody could replace the one last seen.
 func (l *lease) note(value *pb.Lease, revision uint64) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.last.looked = time.Now(); revision > l.last.revision || l.last.since.IsZero() {
+	l.last.looked = time.Now()
+	if revision > l.last.revision || l.last.since.IsZero() || revision < l.last.revision && time.Since(l.last.since) > 2*leaseLapses {
 		l.last.Lease, l.last.revision, l.last.since = value, revision, l.last.looked
 	}
 }
 
 func (l *lease) look(ctx context.Context) error {
-	entry, err := within(ctx, callTimeout, func(ctx context.Context) (jetstream.KeyValueEntry, error) { return l.bucket.Get(ctx, leaseKey) })
+	entry, err := within(ctx, callTimeout, func(ctx context.Context) (jetstream.KeyValueEntry, error) { return l.bucket.Get(ctx, l.key) })
 	if errors.Is(err, jetstream.ErrKeyNotFound) {
 		l.note(nil, 0)
 		return nil
@@ -90,7 +93,7 @@ func (l *lease) write(ctx context.Context, value *pb.Lease, revision uint64) err
 	if err != nil {
 		return err
 	}
-	revision, err = within(ctx, callTimeout, func(ctx context.Context) (uint64, error) { return l.bucket.Update(ctx, leaseKey, data, revision) })
+	revision, err = within(ctx, callTimeout, func(ctx context.Context) (uint64, error) { return l.bucket.Update(ctx, l.key, data, revision) })
 	switch {
 	case err == nil:
 		l.note(value, revision)

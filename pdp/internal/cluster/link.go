@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -93,7 +94,7 @@ func (n *Node) ping(ctx context.Context, k *link) (*pb.Pong, error) {
 }
 
 func (n *Node) greet(leader string, pong *pb.Pong) {
-	n.trouble.Store(nil)
+	n.trouble.clear()
 	n.log.Info("linked to the leader", "node", n.member.GetName(), "leader", leader)
 	if skew := time.Since(time.Unix(0, pong.GetWall())); skew.Abs() > skewWorthAWarning {
 		n.log.Warn("this node's clock differs from the leader's; a leader whose clock is ahead charges running jobs for the difference", "ahead", skew.Round(time.Second))
@@ -105,10 +106,7 @@ func (n *Node) greet(leader string, pong *pb.Pong) {
 
 // unlinked says why no leader can be asked.
 func (n *Node) unlinked() error {
-	cause := errors.New("the nodes are choosing one")
-	if trouble := n.trouble.Load(); trouble != nil {
-		cause = *trouble
-	}
+	cause := cmp.Or(n.trouble.cause(time.Now()), errors.New("the nodes are choosing one"))
 	return fmt.Errorf("%w: this node has no leader: %w", pdp.ErrUnavailable, cause)
 }
 

@@ -2,6 +2,7 @@ package cluster
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -19,20 +20,17 @@ import (
 // Join makes the store in the folder data the history of a new domain, and a copy
 // of it. It returns how many records that has.
 func Join(ctx context.Context, data string, config pdp.NATS, log *slog.Logger) (records uint64, err error) {
-	s, err := openExisting(ctx, data, log)
+	s, err := store.OpenExisting(ctx, store.Dir(data), log)
 	if err != nil {
 		return 0, err
 	}
 	defer func() { err = errors.Join(err, s.Close()) }()
-	if s.Place().Journal != "" {
-		return 0, errors.New("the store is a cluster's copy already; make it stand alone first, with heimdall cluster leave")
-	}
 	b, err := connect(config, "join", true, log)
 	if err != nil {
 		return 0, err
 	}
 	defer b.conn.Close()
-	j, err := b.beginLoading(ctx)
+	j, err := b.beginLoading(ctx, s.Place())
 	if err != nil {
 		return 0, err
 	}
@@ -40,20 +38,17 @@ func Join(ctx context.Context, data string, config pdp.NATS, log *slog.Logger) (
 	if err != nil {
 		return 0, err
 	}
+	// The stream is opened last, so that a join that is killed can always be run again.
+	s.SetPlace(place)
+	if err := errors.Join(s.Flush().Wait(), forget(data)); err != nil {
+		return 0, err
+	}
 	loaded := j.stream.CachedInfo().Config
 	delete(loaded.Metadata, keyLoading)
 	if _, err := within(ctx, setUpTimeout, func(ctx context.Context) (jetstream.Stream, error) { return b.js.UpdateStream(ctx, loaded) }); err != nil {
 		return 0, b.explain("open the stream to the nodes", err)
 	}
-	s.SetPlace(place)
-	return s.Records() - s.First(), forget(data)
-}
-
-func openExisting(ctx context.Context, data string, log *slog.Logger) (*store.Store, error) {
-	if _, err := os.Stat(store.Dir(data)); err != nil {
-		return nil, fmt.Errorf("there is no store in %s: %w", data, err)
-	}
-	return store.Open(ctx, store.Dir(data), log)
+	return s.Records() - s.First(), nil
 }
 
 // forget has the folder's node meet its next cluster as a new one.
@@ -65,14 +60,21 @@ func forget(data string) error {
 }
 
 // beginLoading makes the stream, in place of one that a join has left unfinished.
-func (b *bus) beginLoading(ctx context.Context) (*journal, error) {
+func (b *bus) beginLoading(ctx context.Context, place store.Place) (*journal, error) {
 	stream, err := b.findJournal(ctx)
+	var metadata map[string]string
+	if err == nil {
+		metadata = stream.CachedInfo().Config.Metadata
+	}
 	switch {
-	case err == nil && stream.CachedInfo().Config.Metadata[keyLoading] == "":
+	case err != nil && !errors.Is(err, jetstream.ErrStreamNotFound):
+	case place.Journal != "" && (place.Journal != metadata[keyIdentity] || metadata[keyLoading] == ""):
+		return nil, errors.New("the store is a cluster's copy already; make it stand alone first, with heimdall cluster leave")
+	case err == nil && metadata[keyLoading] == "":
 		return nil, fmt.Errorf("the domain %s has a journal already, and two histories cannot be merged; join before any node starts, or name another --domain", b.config.Domain)
 	case err == nil:
 		err = b.js.DeleteStream(ctx, b.name())
-	case errors.Is(err, jetstream.ErrStreamNotFound):
+	default:
 		err = nil
 	}
 	if err == nil {
@@ -92,7 +94,7 @@ func (j *journal) load(ctx context.Context, s *store.Store) (place store.Place, 
 	if err != nil {
 		return place, err
 	}
-	a := &appender{journal: j, term: "join", next: head.GetFirst()}
+	a := &appender{journal: j, term: rand.Text(), next: head.GetFirst()}
 	var group [][]byte
 	size := 0
 	flush := func() error {
@@ -103,7 +105,7 @@ func (j *journal) load(ctx context.Context, s *store.Store) (place store.Place, 
 	// A group may end anywhere, since a new node reads them all before it uses one.
 	if err := s.Scan(ctx, head.GetFirst(), head.GetEnd(), func(_ uint64, r *monitor.Record) error {
 		encoded, err := r.MarshalBinary()
-		if group, size = append(group, encoded), size+len(encoded); err == nil && size >= min(j.room(), 1<<20)/2 {
+		if group, size = append(group, encoded), size+len(encoded); err == nil && size >= j.room()/2 {
 			return flush()
 		}
 		return err
@@ -123,7 +125,7 @@ func Leave(ctx context.Context, data string, config pdp.NATS, log *slog.Logger) 
 			return 0, err
 		}
 	}
-	s, err := openExisting(ctx, data, log)
+	s, err := store.OpenExisting(ctx, store.Dir(data), log)
 	if err != nil {
 		return 0, err
 	}
@@ -150,6 +152,9 @@ func complete(ctx context.Context, data string, config pdp.NATS, log *slog.Logge
 	if err != nil {
 		return err
 	}
+	if err := store.RequireOwner(data); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
 	s, err := store.Open(ctx, store.Dir(data), log)
 	if err != nil {
 		return err
@@ -161,7 +166,7 @@ func complete(ctx context.Context, data string, config pdp.NATS, log *slog.Logge
 		err = errTrimmed
 	default:
 		if _, err = j.check(ctx, place); err == nil {
-			err = j.fill(ctx, s, place.Sequence)
+			err = j.fill(ctx, s, place)
 		}
 	}
 	if err = errors.Join(err, s.Close()); errors.Is(err, errTrimmed) {

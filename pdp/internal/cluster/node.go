@@ -38,8 +38,7 @@ type Node struct {
 	local   atomic.Pointer[replica]
 	leading atomic.Pointer[leader]
 	link    atomic.Pointer[link]
-	// trouble is the last thing that went wrong since the node was linked.
-	trouble atomic.Pointer[error]
+	trouble trouble
 
 	// deploying guards the memory.
 	deploying sync.Mutex
@@ -116,12 +115,12 @@ func (n *Node) closeStore() {
 	}
 }
 
-// note keeps an error for the callers that are refused, and logs it once.
+// note keeps an error for the callers that are refused, and logs it now and then.
 func (n *Node) note(err error) {
 	if err == nil || n.life.Err() != nil {
 		return
 	}
-	if old := n.trouble.Swap(&err); old == nil || (*old).Error() != err.Error() {
+	if n.trouble.meet(err, time.Now()) {
 		n.log.Warn("the cluster is in trouble", "cause", err)
 	}
 }
@@ -189,7 +188,6 @@ func (n *Node) reopen(j *journal, stale bool) error {
 	if n.local.Load() != nil {
 		return nil
 	}
-	n.log.Info("copying the journal", "stream", j.name())
 	if err := j.copyTo(n.life, store.Dir(n.data), n.log); err != nil {
 		pause(n.life, time.Second)
 		return err

@@ -22,8 +22,9 @@ const widestFetch = 32
 // reader hands on the journal's groups, whole and in order.
 type reader struct {
 	*journal
-	// sequence is that of the last message that it has had.
+	// sequence and term are those of the last message that it has had.
 	sequence uint64
+	term     string
 	take     func(first uint64, records [][]byte, place store.Place) error
 	// parts is the beginning of a group. One that its leader did not finish is dropped.
 	parts [][]byte
@@ -34,7 +35,16 @@ type takeError struct{ error }
 
 func (e takeError) Unwrap() error { return e.error }
 
-func (r *reader) next(g *pb.Group) error {
+func (r *reader) place() store.Place {
+	return store.Place{Journal: r.identity, Sequence: r.sequence, Term: r.term}
+}
+
+func (r *reader) next(ctx context.Context, g *pb.Group) error {
+	if g.GetTerm() != r.term { // within a term each message names the one before
+		if err := r.confirm(ctx, r.place()); err != nil {
+			return err
+		}
+	}
 	if int(g.GetPart()) > len(r.parts) {
 		return fmt.Errorf("message %d of the stream is a part of a group whose beginning is missing", r.sequence+1)
 	}
@@ -43,12 +53,12 @@ func (r *reader) next(g *pb.Group) error {
 		if err := proto.Unmarshal(bytes.Join(r.parts, nil), &group); err != nil {
 			return fmt.Errorf("read message %d of the stream: %w", r.sequence+1, err)
 		}
-		if err := r.take(g.GetFirst(), group.GetRecords(), store.Place{Journal: r.identity, Sequence: r.sequence + 1}); err != nil {
+		if err := r.take(g.GetFirst(), group.GetRecords(), store.Place{Journal: r.identity, Sequence: r.sequence + 1, Term: g.GetTerm()}); err != nil {
 			return takeError{err}
 		}
 		r.parts = nil
 	}
-	r.sequence++
+	r.sequence, r.term = r.sequence+1, g.GetTerm()
 	return nil
 }
 
@@ -64,7 +74,7 @@ func (r *reader) hear(ctx context.Context, message *nats.Msg) error {
 		if err != nil {
 			return err
 		}
-		return r.next(g)
+		return r.next(ctx, g)
 	}
 }
 
@@ -81,7 +91,7 @@ func (r *reader) fetch(ctx context.Context) error {
 			if g == nil {
 				return errs[i]
 			}
-			if err := r.next(g); err != nil {
+			if err := r.next(ctx, g); err != nil {
 				return err
 			}
 		}
@@ -91,7 +101,7 @@ func (r *reader) fetch(ctx context.Context) error {
 // catchUp reads at least what the stream has now.
 func (r *reader) catchUp(ctx context.Context) error {
 	for end, asked := uint64(0), false; ctx.Err() == nil; pause(ctx, lookPeriod/10) {
-		last, err := r.check(ctx, store.Place{Journal: r.identity, Sequence: r.sequence})
+		last, err := r.check(ctx, r.place())
 		if err == nil && r.sequence < last {
 			err = r.fetch(ctx)
 		}

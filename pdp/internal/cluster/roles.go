@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -33,7 +34,8 @@ type follower struct {
 // be opened anew, or the node closes.
 func (n *Node) takePart(j *journal, l *lease) error {
 	f := &follower{Node: n, local: n.local.Load(), lease: l}
-	f.reader = reader{journal: j, sequence: f.local.store.Place().Sequence, take: func(first uint64, records [][]byte, place store.Place) error {
+	from := f.local.store.Place()
+	f.reader = reader{journal: j, sequence: from.Sequence, term: from.Term, take: func(first uint64, records [][]byte, place store.Place) error {
 		return f.local.Engine.Follow(n.life, first, records, place)
 	}}
 	t, err := f.follow()
@@ -47,7 +49,7 @@ func (n *Node) takePart(j *journal, l *lease) error {
 // follow returns a term once the node has begun one.
 func (f *follower) follow() (*term, error) {
 	heard := make(chan *nats.Msg, heardMessages)
-	subscription, err := f.conn.ChanSubscribe(f.subject("committed"), heard)
+	subscription, err := f.conn.ChanSubscribe(f.own("committed"), heard)
 	if err != nil {
 		return nil, err
 	}
@@ -84,6 +86,10 @@ func (f *follower) look() (*term, error) {
 	}
 	before := f.sequence
 	if err := f.fetch(f.life); err != nil || f.sequence > before {
+		if err != nil && !errors.As(err, new(takeError)) { // a stream that is gone is as silent as one without a quorum
+			_, cause := f.check(f.life, f.place())
+			err = cmp.Or(cause, err)
+		}
 		return nil, err
 	}
 	seen := f.lease.seen()
@@ -91,7 +97,7 @@ func (f *follower) look() (*term, error) {
 	vacant := !seen.since.IsZero() && (seen.GetTerm() == "" || lapsed)
 	if vacant || time.Since(f.checked) > checkPeriod {
 		f.checked = time.Now()
-		if err := f.catchUp(f.life); err != nil || !vacant {
+		if err := f.catchUp(f.life); err != nil || !vacant || f.sequence > before {
 			return nil, err
 		}
 		return f.campaign(seen)

@@ -34,9 +34,9 @@ type member struct {
 func (m *member) present(now time.Time) bool { return m != nil && now.Sub(m.heard) < leaseLapses }
 
 type claim struct {
-	holder  string
-	granted time.Time
-	unable  map[string]bool
+	holder         string
+	granted, asked time.Time
+	unable         map[string]bool
 }
 
 func newRoster(inherited []*pb.Member) *roster {
@@ -56,11 +56,13 @@ func (r *roster) hear(m *pb.Member, now time.Time) (changed bool) {
 	return old == nil || !slices.Equal(old.reconciling, m.GetReconciling())
 }
 
-// list returns the members for the lease, and forgets those that are gone.
+// list returns the members for the lease, and forgets those that are gone, and the
+// claims of actions that were settled without a report.
 func (r *roster) list(now time.Time) (members []*pb.Member) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	maps.DeleteFunc(r.members, func(_ string, m *member) bool { return now.Sub(m.seen) > forgetAfter })
+	maps.DeleteFunc(r.claims, func(_ uint64, c *claim) bool { return now.Sub(c.asked) > 2*claimLasts })
 	for name, m := range r.members {
 		members = append(members, &pb.Member{Name: name, Reconciling: m.reconciling, Seen: m.seen.UnixNano()})
 	}
@@ -103,7 +105,7 @@ func (r *roster) claim(q *pb.ClaimRequest, now time.Time) admin.ClaimAnswer {
 		c = &claim{unable: map[string]bool{}}
 		r.claims[q.GetAction()] = c
 	}
-	c.unable[q.GetNode()] = q.GetUnable()
+	c.unable[q.GetNode()], c.asked = q.GetUnable(), now
 	if c.holder != q.GetNode() && r.members[c.holder].present(now) && now.Sub(c.granted) < claimLasts {
 		return admin.Later
 	}

@@ -1,7 +1,9 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -42,7 +44,8 @@ func (n *Node) current(ctx context.Context) (*replica, error) {
 			if pong == nil {
 				return nil, service.Error(n.unlinked())
 			}
-			return nil, service.Error(fmt.Errorf("%w: this node is catching up: it has %d of %d records", pdp.ErrUnavailable, has, pong.GetCommitted()))
+			cause := cmp.Or(n.trouble.cause(time.Now()), errors.New("it is catching up"))
+			return nil, service.Error(fmt.Errorf("%w: this node has %d of %d records: %w", pdp.ErrUnavailable, has, pong.GetCommitted(), cause))
 		}
 	}
 }
@@ -140,7 +143,8 @@ func (n *Node) Backup(empty *pb.Empty, stream pb.PDP_BackupServer) error {
 // Call implements [pb.PDPServer].
 func (n *Node) Call(ctx context.Context, call *pb.AdminCall) (*pb.Findings, error) {
 	switch {
-	case slices.Contains(changes, call.GetName()):
+	// Only the leader knows when an instance is due: a re-evaluation that allows leaves no record.
+	case slices.Contains(changes, call.GetName()), call.GetName() == admin.Instances.Name() && n.link.Load() != nil:
 		return ask(n, func(k *link) (*pb.Findings, error) { return k.Call(ctx, call) })
 	case call.GetName() == admin.Claim.Name():
 		table := admin.Table{}

@@ -133,34 +133,59 @@ func (j *journal) copyTo(ctx context.Context, dir string, log *slog.Logger) erro
 	if err != nil {
 		return err
 	}
-	staging := dir + ".copy"
-	if err := os.RemoveAll(staging); err != nil { // that of a node that was killed
+	if err := j.requireWhole(ctx, state, head); err != nil {
+		return err
+	}
+	log.Info("copying the journal", "stream", j.name())
+	staging, old := dir+".copy", dir+".old"
+	if err := errors.Join(os.RemoveAll(staging), os.RemoveAll(old)); err != nil { // those of a node that was killed
 		return err
 	}
 	s, err := store.Create(ctx, staging, head, log)
 	if err != nil {
 		return err
 	}
-	err = j.fill(ctx, s, max(state.FirstSeq, 1)-1)
+	err = j.fill(ctx, s, store.Place{Journal: j.identity, Sequence: max(state.FirstSeq, 1) - 1})
 	if err == nil && s.Records() < head.GetBase().GetRecords() {
 		err = fmt.Errorf("the stream ends at record %d, before its checkpoint", s.Records())
 	}
 	if err = errors.Join(err, s.Close()); err != nil {
 		return errors.Join(err, os.RemoveAll(staging))
 	}
-	if err := os.RemoveAll(dir); err != nil {
+	if err := os.Rename(dir, old); err != nil { // half of it, erased in place, would be a damaged store
 		return err
 	}
-	return store.Rename(staging, dir)
+	if err := store.Rename(staging, dir); err != nil {
+		return err
+	}
+	return os.RemoveAll(old)
+}
+
+// requireWhole tells a stream that a leader has trimmed from one that has lost its
+// beginning, whose copy would put a shorter history in the place of a store.
+func (j *journal) requireWhole(ctx context.Context, state jetstream.StreamState, head *pb.BackupHead) error {
+	if state.FirstSeq <= 1 {
+		return nil
+	}
+	switch g, err := j.get(ctx, state.FirstSeq); {
+	case err != nil:
+		return err
+	case g == nil && state.Msgs > 0:
+		return errTrimmed // again, meanwhile
+	case g == nil || g.GetFirst() > head.GetFirst():
+		return j.lost("no checkpoint stands for those before %d", state.FirstSeq)
+	default:
+		return nil
+	}
 }
 
 // roomToCopy is what Badger may need on the disk to write out and compact its log.
 const roomToCopy = 128 << 20
 
-// fill gives a store that no engine has the messages after a sequence.
-func (j *journal) fill(ctx context.Context, s *store.Store, after uint64) error {
+// fill gives a store that no engine has the messages after a place.
+func (j *journal) fill(ctx context.Context, s *store.Store, after store.Place) error {
 	var record monitor.Record
-	r := reader{journal: j, sequence: after, take: func(first uint64, records [][]byte, place store.Place) error {
+	r := reader{journal: j, sequence: after.Sequence, term: after.Term, take: func(first uint64, records [][]byte, place store.Place) error {
 		if s.Free() < roomToCopy {
 			return errors.New("the disk has no room for a copy of the journal")
 		}
@@ -180,6 +205,6 @@ func (j *journal) fill(ctx context.Context, s *store.Store, after uint64) error 
 		s.Flush()
 		return nil
 	}}
-	s.SetPlace(store.Place{Journal: j.identity, Sequence: after})
+	s.SetPlace(after)
 	return r.catchUp(ctx)
 }

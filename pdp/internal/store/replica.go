@@ -3,6 +3,7 @@ package store
 import (
 	"encoding/binary"
 	"fmt"
+	"strings"
 
 	"github.com/dgraph-io/badger/v4"
 )
@@ -13,6 +14,8 @@ type Place struct {
 	Journal string
 	// Sequence is that of the last message whose records it has.
 	Sequence uint64
+	// Term wrote that message, if that is known. It tells it from another in its place.
+	Term string
 }
 
 // Share puts a group of records into a shared journal.
@@ -21,7 +24,8 @@ type Share func(records [][]byte) (Place, error)
 func (s *Store) loadPlace() error {
 	value, found, err := s.get([]byte{keyReplica})
 	if found {
-		s.place = Place{string(value[8:]), binary.BigEndian.Uint64(value)}
+		journal, term, _ := strings.Cut(string(value[8:]), " ")
+		s.place = Place{journal, binary.BigEndian.Uint64(value), term}
 	}
 	return err
 }
@@ -30,7 +34,7 @@ func (p Place) entry() *badger.Entry {
 	if p.Journal == "" {
 		return erasure([]byte{keyReplica})
 	}
-	return badger.NewEntry([]byte{keyReplica}, append(binary.BigEndian.AppendUint64(nil, p.Sequence), p.Journal...))
+	return badger.NewEntry([]byte{keyReplica}, append(binary.BigEndian.AppendUint64(nil, p.Sequence), p.Journal+" "+p.Term...))
 }
 
 // Place returns the place at which the store was opened.

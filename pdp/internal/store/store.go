@@ -37,7 +37,7 @@ const (
 	keyIndexed  = 'x' // nothing; the value is how many records the chunks cover
 	keyFirst    = 't' // nothing; the value is the number of the first record, once some are erased
 	keyDeployed = 'd' // a version of the repository, in 8 bytes; the value is its record, which has been erased
-	keyReplica  = 'r' // nothing; the value is a sequence number of the shared journal, and that journal's identity
+	keyReplica  = 'r' // nothing; the value is a sequence number of the shared journal, that journal's identity, a space and a term
 	keyScratch  = 'z' // nothing; it is written only to be dropped
 )
 
