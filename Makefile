@@ -5,13 +5,16 @@ RACE := $(shell [ "$$(go env CGO_ENABLED)" = 1 ] && command -v "$$(go env CC)" >
 BIN := $(CURDIR)/bin
 LINT_VERSION := v2.15.0
 LINT := $(BIN)/golangci-lint-$(LINT_VERSION)
+# integration/internal/natsrig names this version too.
+NATS_VERSION := v2.15.3
+NATS := $(BIN)/nats-server-$(NATS_VERSION)
 
 # The benchmark is a module of its own, which keeps its peers out of go.mod.
 BENCH := integration/bench
 # So is the example adapter, as an outsider's would be.
 EXAMPLE := adapters/example
 
-.PHONY: build fuzz test test-live test-bench soak bench bench-slurm lint generate dist api api-reset
+.PHONY: build fuzz test test-live test-bench soak bench bench-slurm lint nats-server generate dist api api-reset
 
 build:
 	CGO_ENABLED=0 go build -o heimdall ./cmd/heimdall
@@ -34,7 +37,7 @@ test:
 	go test $(RACE) ./...
 
 # Tests with programs that we did not write, which it installs from Debian.
-test-live:
+test-live: $(NATS)
 	.ci/install-live
 	.ci/test-live $(ARGS)
 
@@ -48,11 +51,11 @@ soak:
 	go test -count=1 -v -timeout 0 ./integration -run '^TestMemoryAndDiskStayLevel$$' -steady $(STEADY)
 
 # SQLite, one of the peers, needs a C compiler.
-test-bench:
+test-bench: $(NATS)
 	go -C $(BENCH) test ./...
 
 # make bench ARGS=-h lists the options. Their paths start at this folder.
-bench:
+bench: $(NATS)
 	go -C $(BENCH) build -o $(BIN)/bench .
 	@$(BIN)/bench $(ARGS)
 
@@ -77,6 +80,12 @@ lint: $(LINT)
 $(LINT):
 	GOBIN=$(BIN) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
 	mv $(BIN)/golangci-lint $@
+
+nats-server: $(NATS)
+
+$(NATS):
+	GOBIN=$(BIN) go install github.com/nats-io/nats-server/v2@$(NATS_VERSION)
+	mv $(BIN)/nats-server $@
 
 # Needs protoc.
 generate:

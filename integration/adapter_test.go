@@ -6,9 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"os/exec"
 	"path/filepath"
-	"runtime/debug"
 	"slices"
 	"strings"
 	"syscall"
@@ -20,37 +18,16 @@ import (
 
 const exampleDir = "../adapters/example"
 
-// inExample runs a go command in the example's module, without the network.
-func inExample(t *testing.T, verb string, args ...string) {
-	t.Helper()
-	// Building as this test was built reuses the packages that are compiled already.
-	info, _ := debug.ReadBuildInfo()
-	race := slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
-	// Its workspace would ask for the go.mod of modules that nothing has needed yet.
-	const heimdall = "github.com/heimdall-pdp/heimdall"
-	dir := t.TempDir()
-	_, requirements, _ := strings.Cut(string(rig.Must(os.ReadFile("../go.mod"))(t)), "\nrequire")
-	module := fmt.Appendf(rig.Must(os.ReadFile(exampleDir+"/go.mod"))(t), "replace %s => ../..\nrequire %[1]s v0.0.0\nrequire%s", heimdall, requirements)
-	rig.Check(t, os.WriteFile(dir+"/go.mod", module, 0o600))
-	rig.Check(t, os.WriteFile(dir+"/go.sum", rig.Must(os.ReadFile("../go.sum"))(t), 0o600))
-	cmd := exec.Command("go", append([]string{verb, "-modfile=" + dir + "/go.mod", "-buildvcs=false", fmt.Sprintf("-race=%t", race)}, args...)...)
-	cmd.Dir = exampleDir
-	cmd.Env = append(cmd.Environ(), "GOPROXY=off", "GOWORK=off", "GOFLAGS=")
-	if out, err := cmd.CombinedOutput(); err != nil {
-		t.Fatalf("go %s: %v\n%s", verb, err, out)
-	}
-}
-
 func TestTheExampleAdaptersOwnTests(t *testing.T) {
 	t.Parallel()
 	rig.Must(os.ReadDir(exampleDir))(t) // so that go test sees a change there
-	inExample(t, "test", "-vet=off", "-parallel=4", ".")
+	rig.InExample(t, "test", "-vet=off", "-parallel=4", ".")
 }
 
 func TestAnOutsideAdapter(t *testing.T) {
 	t.Parallel()
 	program := filepath.Join(t.TempDir(), "spool-adapter")
-	inExample(t, "build", "-o", program, ".")
+	rig.InExample(t, "build", "-o", program, ".")
 	digest := sha256.Sum256(rig.Must(os.ReadFile(program))(t))
 	for name, test := range map[string]func(*spool){
 		"RefusesAndDestroys": refusesAndDestroys, "SurvivesKills": survivesKills,

@@ -31,7 +31,7 @@ func TestThePromisesSurviveKills(t *testing.T) {
 	toy := &promises.Spool{Adapter: "toy", Dir: filepath.Join(s.Dir, "spool"), Admin: admin}
 	rig.Check(t, toy.Make())
 	program := filepath.Join(s.Dir, "spool-adapter")
-	inExample(t, "build", "-o", program, ".")
+	rig.InExample(t, "build", "-o", program, ".")
 	s.AddTable("adapter", toy.Adapter, fmt.Sprintf("command = [%q, %q]", program, toy.Dir),
 		fmt.Sprintf(`sha256 = "%x"`, sha256.Sum256(rig.Must(os.ReadFile(program))(t))))
 	s.Start()

@@ -43,7 +43,7 @@ func (h History) String() string {
 
 func (h History) events() int {
 	c := h.counts()
-	return len(h.jobs) + c.admitted + c.banned + c.ended
+	return len(h.jobs) + c.admitted + c.banned + c.ended + h.beats
 }
 
 // Check holds the history against the first three promises. For the fourth, see [State].
@@ -75,7 +75,7 @@ func (h History) checkEvents(ctx context.Context, a *API) error {
 		}
 	}
 	c := h.counts()
-	for kind, n := range map[string]int{xspl.SubmitJob: c.admitted, xspl.JobStarted: c.admitted, xspl.JobConcluded: c.ended, "Ban": c.banned} {
+	for kind, n := range map[string]int{xspl.SubmitJob: c.admitted, xspl.JobStarted: c.admitted, xspl.JobConcluded: c.ended, "Ban": c.banned, "Beat": h.beats} {
 		var answer pdp.Answer
 		if err := a.call(ctx, "/v1/check", fmt.Sprintf(`{"action":"Tally","kind":%q,"n":%d}`, kind, n), &answer); err != nil {
 			return err

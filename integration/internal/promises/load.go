@@ -55,6 +55,7 @@ type Load struct {
 type History struct {
 	jobs       []job
 	operations []porcupine.Operation
+	beats      int
 }
 
 type job struct {
@@ -97,6 +98,19 @@ func (l *Load) Progress(n int, schedulers ...Scheduler) error {
 		}
 	}
 	return nil
+}
+
+// Beat has one more request decided and recorded, on which no job depends. It
+// shows that a server decides, and must have returned before [Load.Stop].
+func (l *Load) Beat(a *API) error {
+	l.mu.Lock()
+	l.history.beats++
+	n := l.history.beats
+	l.mu.Unlock()
+	ctx, cancel := context.WithTimeout(l.ctx, lifeTimeout)
+	defer cancel()
+	_, err := a.Send(ctx, fmt.Sprintf(`{"id":"beat %d","action":"Beat","run":"%[1]d"}`, n))
+	return err
 }
 
 // Stop waits for the jobs under way. Each worker then submits one that stays

@@ -18,6 +18,7 @@ const limit = 4
 // Policy caps each user's open jobs, and destroys a job that a Ban names. A Tally
 // is allowed if the history has n events of a kind, each about another job.
 var Policy = fmt.Sprintf(`fact Ban { run: string }
+request Beat { run: string }
 request Tally { kind: string, n: number }
 
 Ended = PastEvents @{.action = "Job_Concluded"};

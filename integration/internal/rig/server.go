@@ -37,6 +37,12 @@ type Server struct {
 func NewServer(t *testing.T, policy string, flags ...string) *Server {
 	t.Helper()
 	t.Parallel()
+	return NewNode(t, policy, flags...)
+}
+
+// NewNode is [NewServer] for a test that has several. It does not call t.Parallel.
+func NewNode(t *testing.T, policy string, flags ...string) *Server {
+	t.Helper()
 	s := &Server{t: t, Dir: t.TempDir(), flags: flags, address: "127.0.0.1:0"}
 	Check(t, os.Mkdir(filepath.Join(s.Dir, "policies"), 0o700))
 	s.Write("policies/main.xspl", policy)

@@ -1,0 +1,5 @@
+package natsrig
+
+import "syscall"
+
+func init() { attributes = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL} }
