@@ -3,7 +3,6 @@ package main
 import (
 	"fmt"
 	"math"
-	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -61,11 +60,7 @@ func readRequest(cmd *cobra.Command, args []string) (request xspl.Event, rest []
 	case first == "-":
 		text, err = trace.ReadText(cmd.InOrStdin())
 	case strings.HasSuffix(strings.ToLower(first), ".json"):
-		var file *os.File
-		if file, err = os.Open(first); err == nil {
-			text, err = trace.ReadText(file)
-			_ = file.Close()
-		}
+		text, err = trace.ReadTextFile(first)
 	default:
 		return xspl.NewEvent(first), args[1:], nil
 	}

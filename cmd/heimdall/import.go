@@ -40,8 +40,7 @@ Run it before heimdall serve. It imports all of the trace, or nothing.
 			return err
 		}
 		t.ShowProgress(cmd.ErrOrStderr())
-		log := slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil))
-		err = trace.Run(t, cmd.OutOrStdout(), func(w io.Writer) error { return importTrace(cmd.Context(), w, t, data, keepOpen, log) })
+		err = trace.Run(t, cmd.OutOrStdout(), func(w io.Writer) error { return importTrace(cmd.Context(), w, t, data, keepOpen, storeLog(cmd)) })
 		return errors.Join(err, t.Close())
 	}
 	return cmd
@@ -53,15 +52,8 @@ func importTrace(ctx context.Context, w io.Writer, t *trace.Trace, data string, 
 		return err
 	}
 	defer func() { err = errors.Join(err, history.Close()) }()
-	for batch, err := range t.Batches() {
-		if err != nil {
-			return err
-		}
-		for _, entry := range batch {
-			if err := history.Add(entry.Event); err != nil {
-				return fmt.Errorf("%s:%d: %w", t.Name(), entry.Line, err)
-			}
-		}
+	if err := t.Each(history.Add); err != nil {
+		return err
 	}
 	s, err := history.Commit(keepOpen)
 	switch {

@@ -3,7 +3,6 @@ package main
 import (
 	"errors"
 	"io"
-	"time"
 
 	"github.com/spf13/cobra"
 
@@ -12,6 +11,7 @@ import (
 	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/trace"
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/xspl"
+	"github.com/heimdall-pdp/heimdall/xspl/typed"
 )
 
 const inquiryHelp = `It asks a running server, whose token --data or --token-file gives. With --policy
@@ -105,11 +105,8 @@ func (i *inquiry) check(cmd *cobra.Command) error {
 
 func (i *inquiry) offline(cmd *cobra.Command) (o explain.Offline, err error) {
 	o = explain.Offline{Settings: i.settings, At: xspl.Never}
-	if at := i.at; at != "" {
-		if day, err := time.Parse(time.DateOnly, at); err == nil {
-			at = day.Format(time.RFC3339)
-		}
-		if o.At, err = xspl.ParseTime(at); err != nil {
+	if i.at != "" {
+		if o.At, err = typed.Time(i.at); err != nil {
 			return o, usageError(cmd, "--at: "+err.Error())
 		}
 	}

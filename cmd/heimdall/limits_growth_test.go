@@ -236,7 +236,7 @@ func playStory(tb testing.TB, text string) func() error {
 func readTrace(tb testing.TB, text string) func() error {
 	path := saved(tb, "trace", text)
 	return func() error {
-		opened, err := trace.Open(path, nil)
+		opened, err := trace.Options{}.Open(path, nil)
 		succeed(tb, err)
 		events := 0
 		for batch, err := range opened.Batches() {

@@ -84,7 +84,7 @@ func doubtPolicy(ctx context.Context, r *remote, name string) {
 	if name == "" {
 		return
 	}
-	catalog, err := client.Get[admin.Catalog](ctx, r.server, "/v1/policies", nil)
+	catalog, err := client.Get[admin.Catalog](ctx, r.server, policiesRoute, nil)
 	var known []string
 	for _, p := range catalog.Policies {
 		known = append(known, p.Name)

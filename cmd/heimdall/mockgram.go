@@ -8,14 +8,12 @@ import (
 	"math"
 	"net"
 	"net/http"
-	"os"
-	"os/signal"
-	"strings"
 	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/client"
 	"github.com/heimdall-pdp/heimdall/integration/mockgram"
 	"github.com/heimdall-pdp/heimdall/soap/gsi"
 	"github.com/heimdall-pdp/heimdall/wsdl"
@@ -40,7 +38,7 @@ signatures and keeps each job to its owner; without, it believes its callers.`,
 		Args: noArguments,
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
 			if tokenFile != "" {
-				if config.Token, err = readMockToken(tokenFile); err != nil {
+				if config.Token, err = client.ReadToken(tokenFile); err != nil {
 					return err
 				}
 			}
@@ -48,13 +46,15 @@ signatures and keeps each job to its owner; without, it believes its callers.`,
 				return err
 			}
 			config.Log = cmd.OutOrStdout()
-			return runMockGRAM(cmd.Context(), config, listen, cmd.ErrOrStderr())
+			ctx, stop := interruptible(cmd)
+			defer stop()
+			return runMockGRAM(ctx, config, listen, cmd.ErrOrStderr())
 		},
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false
 	flags.StringVar(&listen, "listen", mockGRAMAddress, "`HOST:PORT` to serve on")
-	flags.StringVar(&config.Heimdall, "heimdall", "http://127.0.0.1:8080", "Heimdall's `URL`")
+	flags.StringVar(&config.Heimdall, "heimdall", client.DefaultServer, "Heimdall's `URL`")
 	flags.StringVar(&tokenFile, "token-file", "", "`FILE` that holds the bearer token for Heimdall")
 	security.addFlags(cmd, "the container")
 	flags.StringVar(&security.caDir, "ca-dir", "", "`DIR` of the trusted authorities")
@@ -116,21 +116,7 @@ func (s *mockSecurity) load(cmd *cobra.Command) (*mockgram.Security, error) {
 	return &s.Security, err
 }
 
-func readMockToken(file string) (string, error) {
-	data, err := os.ReadFile(file)
-	if err != nil {
-		return "", fmt.Errorf("read the token: %w", err)
-	}
-	words := strings.Fields(strings.TrimPrefix(string(data), "\uFEFF"))
-	if len(words) != 1 {
-		return "", fmt.Errorf("%s must hold one token and nothing else", file)
-	}
-	return words[0], nil
-}
-
 func runMockGRAM(ctx context.Context, config mockgram.Config, listen string, log io.Writer) (err error) {
-	ctx, restore := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
-	defer restore()
 	container, err := mockgram.New(config)
 	if err != nil {
 		return err
@@ -149,7 +135,6 @@ func runMockGRAM(ctx context.Context, config mockgram.Config, listen string, log
 	case err := <-failed:
 		return err
 	case <-ctx.Done():
-		restore() // a second signal ends us at once
 		return server.Close()
 	}
 }

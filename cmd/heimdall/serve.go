@@ -42,7 +42,9 @@ the requests under way are answered.`,
 			if err != nil {
 				return logFailure(pep.LogFormat(strings.ToLower(cmd.Flag("log-format").Value.String())), cmd.ErrOrStderr(), err)
 			}
-			return serve(cmd.Context(), settings, cmd.ErrOrStderr())
+			ctx, stop := interruptible(cmd)
+			defer stop()
+			return serve(ctx, settings, cmd.ErrOrStderr())
 		},
 	}
 	addSettings(cmd, flags, &file)
@@ -64,9 +66,6 @@ func serve(ctx context.Context, settings *config.Settings, log io.Writer) error 
 	if err != nil {
 		return fmt.Errorf("find this program, to start it as the PDP: %w", err)
 	}
-	ctx, restore := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
-	defer restore()
-	context.AfterFunc(ctx, restore) // a second signal ends us at once
 	reload := make(chan os.Signal, 1)
 	signal.Notify(reload, syscall.SIGHUP)
 	defer signal.Stop(reload)

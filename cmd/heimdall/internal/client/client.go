@@ -54,7 +54,7 @@ func New(o Options) (*Client, error) {
 	}
 	transport := &http.Transport{Proxy: http.ProxyFromEnvironment}
 	if o.CA != "" {
-		text, err := readText(o.CA)
+		text, err := trace.ReadTextFile(o.CA)
 		if err != nil {
 			return nil, fmt.Errorf("--ca: %w", err)
 		}
@@ -107,7 +107,12 @@ func (o Options) token() (string, error) {
 	if path == "" || o.Data != "" && o.TokenFile != "" {
 		return "", errors.New("give the server's token with one of --data DIR and --token-file FILE, or set HEIMDALL_DATA or HEIMDALL_TOKEN_FILE")
 	}
-	text, err := readText(path)
+	return ReadToken(path)
+}
+
+// ReadToken reads a file that holds a bearer token.
+func ReadToken(path string) (string, error) {
+	text, err := trace.ReadTextFile(path)
 	if err != nil {
 		return "", fmt.Errorf("read the token: %w", err)
 	}
@@ -116,13 +121,4 @@ func (o Options) token() (string, error) {
 		return "", fmt.Errorf("the token file %s must hold one word of printable ASCII", path)
 	}
 	return token, nil
-}
-
-func readText(path string) ([]byte, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer func() { _ = file.Close() }()
-	return trace.ReadText(file)
 }

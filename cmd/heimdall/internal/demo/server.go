@@ -2,13 +2,11 @@ package demo
 
 import (
 	"bufio"
-	"bytes"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"net/http"
+	"net/url"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -17,6 +15,7 @@ import (
 	"strings"
 	"syscall"
 
+	"github.com/heimdall-pdp/heimdall/cmd/heimdall/internal/client"
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/xspl"
 )
@@ -24,7 +23,7 @@ import (
 // server is heimdall serve, as a process of its own.
 type server struct {
 	url, token string
-	dir        string
+	data       string
 	cmd        *exec.Cmd
 	// destroyed has the reason of each Destroy that the server logs as done.
 	destroyed chan string
@@ -57,7 +56,7 @@ var (
 )
 
 func startServer(ctx context.Context, dir, containerURL string) (*server, error) {
-	s := &server{dir: dir, destroyed: make(chan string, 10), listening: make(chan string, 1)}
+	s := &server{data: filepath.Join(dir, "data"), destroyed: make(chan string, 10), listening: make(chan string, 1)}
 	if err := os.WriteFile(filepath.Join(dir, "heimdall.toml"), fmt.Appendf(nil, configuration, containerURL, containerDN), 0o600); err != nil {
 		return nil, err
 	}
@@ -79,11 +78,10 @@ func startServer(ctx context.Context, dir, containerURL string) (*server, error)
 	if address == "" {
 		return nil, errors.Join(errors.New("the server did not start"), err, s.stop())
 	}
-	token, err := os.ReadFile(filepath.Join(dir, "data", "admin.token"))
-	if err != nil {
+	if s.token, err = client.ReadToken(filepath.Join(s.data, "admin.token")); err != nil {
 		return nil, errors.Join(err, s.stop())
 	}
-	s.url, s.token = "http://"+address, strings.TrimSpace(string(token))
+	s.url = "http://" + address
 	return s, nil
 }
 
@@ -116,24 +114,10 @@ func (s *server) stop() error {
 }
 
 // explain returns what a submission would get now, with its reasons.
-func (s *server) explain(ctx context.Context, user string) (answer pdp.Answer, err error) {
-	event, err := xspl.NewEvent(xspl.SubmitJob, xspl.FieldUser.Text(user)).MarshalJSON()
+func (s *server) explain(ctx context.Context, user string) (pdp.Answer, error) {
+	c, err := client.New(client.Options{Server: s.url, Data: s.data})
 	if err != nil {
-		return answer, err
+		return pdp.Answer{}, err
 	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, s.url+"/v1/check?explain=true", bytes.NewReader(event))
-	if err != nil {
-		return answer, err
-	}
-	request.Header.Set("Authorization", "Bearer "+s.token)
-	response, err := http.DefaultClient.Do(request)
-	if err != nil {
-		return answer, err
-	}
-	defer func() { _ = response.Body.Close() }()
-	if response.StatusCode != http.StatusOK {
-		return answer, fmt.Errorf("/v1/check answered %s", response.Status)
-	}
-	err = json.NewDecoder(response.Body).Decode(&answer)
-	return answer, err
+	return client.Post[pdp.Answer](ctx, c, "/v1/check", url.Values{"explain": {"true"}}, xspl.NewEvent(xspl.SubmitJob, xspl.FieldUser.Text(user)))
 }

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"math/rand/v2"
-	"path/filepath"
 	"sync"
 	"time"
 
@@ -63,7 +62,7 @@ func Web(ctx context.Context, out io.Writer) (err error) {
 	s := site.server
 	_, _ = fmt.Fprintf(out, "Heimdall is serving a mock GT4 container, to which %d accounts keep submitting jobs.\n\n    %s/signin#token=%s\n\n"+
 		"The commands reach it too, as in: heimdall log --server %s --data %s\nCtrl-C stops it, and removes all that it has stored.\n",
-		len(habits), s.url, s.token, s.url, filepath.Join(s.dir, "data"))
+		len(habits), s.url, s.token, s.url, s.data)
 
 	var traffic sync.WaitGroup
 	defer traffic.Wait()

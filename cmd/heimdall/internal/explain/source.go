@@ -109,17 +109,7 @@ func (o Offline) replay(job string) (r replayed, err error) {
 			return nil
 		}
 		// It reads on after it has stopped, as only that shows an unsorted trace.
-		for batch, err := range o.Trace.Batches() {
-			if err != nil {
-				return err
-			}
-			for _, entry := range batch {
-				if err := r.feed(entry.Event, o.At, job); err != nil {
-					return fmt.Errorf("%s:%d: %w", o.Trace.Name(), entry.Line, err)
-				}
-			}
-		}
-		return nil
+		return o.Trace.Each(func(e xspl.Event) error { return r.feed(e, o.At, job) })
 	}
 	if err := trace.Run(o.Trace, io.Discard, pass); err != nil {
 		return r, err

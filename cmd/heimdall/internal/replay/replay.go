@@ -139,16 +139,11 @@ type driver interface {
 
 func feed(s driver, t *trace.Trace) error {
 	last := xspl.Untimed
-	for batch, err := range t.Batches() {
-		if err != nil {
-			return err
-		}
-		for _, entry := range batch {
-			if err := s.Feed(entry.Event); err != nil {
-				return fmt.Errorf("%s:%d: %w", t.Name(), entry.Line, err)
-			}
-			last = entry.Event.Time
-		}
+	if err := t.Each(func(e xspl.Event) error {
+		last = e.Time
+		return s.Feed(e)
+	}); err != nil {
+		return err
 	}
 	s.RunUntil(last)
 	return nil

@@ -37,7 +37,7 @@ func report(t *testing.T, source, events string) string {
 	if program == nil {
 		t.Fatal(diagnostics)
 	}
-	in, err := trace.Open("-", strings.NewReader(events))
+	in, err := trace.Options{}.Open("-", strings.NewReader(events))
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -27,7 +27,7 @@ type moment struct {
 
 func parseMoment(text string) (moment, error) {
 	if strings.Count(text, "-") >= 2 {
-		date, err := parseDate(text)
+		date, err := typed.Time(text)
 		return moment{date: date}, err
 	}
 	amount, onward := strings.CutPrefix(text, "+")
@@ -40,13 +40,6 @@ func parseMoment(text string) (moment, error) {
 		return moment{}, fmt.Errorf("%s is more than 100 years", text)
 	}
 	return moment{xspl.Untimed, time.Duration(nanos), onward}, nil
-}
-
-func parseDate(text string) (xspl.Time, error) {
-	if day, err := time.Parse(time.DateOnly, text); err == nil {
-		text = day.Format(time.RFC3339)
-	}
-	return xspl.ParseTime(text)
 }
 
 // clock is a story's time.

@@ -158,7 +158,7 @@ func (s *section) setUp(line int, command string, words []string) error {
 	case command == "load":
 		return errors.New("load needs a policy file, as in load quota.xspl")
 	case command == "start" && len(words) == 1:
-		t, err := parseDate(words[0])
+		t, err := typed.Time(words[0])
 		s.start = &t
 		return err
 	case command == "start":

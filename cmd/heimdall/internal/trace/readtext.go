@@ -18,6 +18,16 @@ func ReadText(r io.Reader) ([]byte, error) {
 	return bytes.TrimSuffix(bytes.TrimPrefix(text, []byte("\uFEFF")), []byte("\x1a")), err
 }
 
+// ReadTextFile is [ReadText] of a file.
+func ReadTextFile(path string) ([]byte, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = file.Close() }()
+	return ReadText(file)
+}
+
 var errNotSmall = fmt.Errorf("the text is larger than %d MiB", maxSmallFile>>20)
 
 // ReadSmall is [io.ReadAll] for what must be held whole.

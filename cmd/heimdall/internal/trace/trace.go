@@ -42,9 +42,6 @@ type Options struct {
 	Year    int            // in which an HTCondor log without years starts; 0 for the latest possible
 }
 
-// Open is [Options.Open] with no option set.
-func Open(name string, stdin io.Reader) (*Trace, error) { return Options{}.Open(name, stdin) }
-
 // Open opens the named file, or stdin for "-", and tells its format. Input
 // that cannot be read twice, such as a pipe, is first copied to its end.
 func (o Options) Open(name string, stdin io.Reader) (*Trace, error) {
@@ -137,6 +134,21 @@ func (t *Trace) Batches() iter.Seq2[[]Entry, error] {
 			yield(nil, err)
 		}
 	}
+}
+
+// Each calls do with each event of [Trace.Batches], and puts the event's place before its error.
+func (t *Trace) Each(do func(xspl.Event) error) error {
+	for batch, err := range t.Batches() {
+		if err != nil {
+			return err
+		}
+		for _, entry := range batch {
+			if err := do(entry.Event); err != nil {
+				return fmt.Errorf("%s:%d: %w", t.name, entry.Line, err)
+			}
+		}
+	}
+	return nil
 }
 
 // Sort makes later calls of Batches hold the whole trace in memory and sort

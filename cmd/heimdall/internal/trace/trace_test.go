@@ -54,7 +54,7 @@ const (
 )
 
 func convert(in io.Reader) (string, error) {
-	t, err := Open("-", in)
+	t, err := Options{}.Open("-", in)
 	if err != nil {
 		return "", err
 	}
@@ -65,7 +65,7 @@ func convert(in io.Reader) (string, error) {
 
 func open(tb testing.TB, name string, stdin io.Reader) *Trace {
 	tb.Helper()
-	t, err := Open(name, stdin)
+	t, err := Options{}.Open(name, stdin)
 	if err != nil {
 		tb.Fatal(err)
 	}
@@ -259,7 +259,7 @@ func TestReadErrorIsNotTheEnd(t *testing.T) {
 func TestOpenNamesTheFileOnce(t *testing.T) {
 	dir := t.TempDir()
 	for _, name := range []string{dir, filepath.Join(dir, "missing")} {
-		if _, err := Open(name, nil); err == nil || !strings.HasPrefix(err.Error(), name+": ") || strings.Count(err.Error(), dir) != 1 {
+		if _, err := (Options{}).Open(name, nil); err == nil || !strings.HasPrefix(err.Error(), name+": ") || strings.Count(err.Error(), dir) != 1 {
 			t.Errorf("Open(%s): %v", name, err)
 		}
 	}
@@ -267,7 +267,7 @@ func TestOpenNamesTheFileOnce(t *testing.T) {
 
 func TestStreamOfSomethingElseIsRefusedBeforeItsEnd(t *testing.T) {
 	stream := strings.NewReader(strings.Repeat("y\n", maxLine))
-	if _, err := Open("-", stream); err == nil || stream.Len() == 0 {
+	if _, err := (Options{}).Open("-", stream); err == nil || stream.Len() == 0 {
 		t.Errorf("got %v with %d bytes unread", err, stream.Len())
 	}
 }
