@@ -87,7 +87,7 @@ func inquire[Findings any](cmd *cobra.Command, i *inquiry, ask func(explain.Sour
 func (i *inquiry) check(cmd *cobra.Command) error {
 	idle, why := []string{"server", "data", "token-file", "ca", "allow-cleartext"}, " is for a server, and --policy asks none"
 	if len(i.policies) == 0 {
-		idle, why = []string{"trace", "at", "columns", "tz", "combine", "not-apply", "ticket-timeout", "work-limit"}, " needs --policy"
+		idle, why = []string{"trace", "at", "columns", "tz", "year", "combine", "not-apply", "ticket-timeout", "work-limit"}, " needs --policy"
 	}
 	for _, name := range idle {
 		if cmd.Flags().Changed(name) {
