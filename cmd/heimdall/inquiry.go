@@ -17,17 +17,6 @@ import (
 const inquiryHelp = `It asks a running server, whose token --data or --token-file gives. With --policy
 it needs no server, and the history is a replay of --trace.`
 
-// addServerFlags gives cmd the flags of every command that calls a running server.
-func addServerFlags(cmd *cobra.Command, o *client.Options) {
-	flags := cmd.Flags()
-	flags.StringVar(&o.Server, "server", "", "the server's `URL` (default $HEIMDALL_SERVER, or "+client.DefaultServer+")")
-	flags.StringVar(&o.Data, "data", "", "the server's data folder `DIR`, for its admin.token (default $HEIMDALL_DATA)")
-	flags.StringVar(&o.TokenFile, "token-file", "", "`FILE` that holds another token (default $HEIMDALL_TOKEN_FILE)")
-	flags.StringVar(&o.CA, "ca", "", "PEM `FILE` of the authority that vouches for an https server")
-	flags.BoolVar(&o.AllowCleartext, "allow-cleartext", false, "send the token to another machine in plain HTTP")
-	_ = cmd.MarkFlagDirname("data") // the flag is there
-}
-
 // inquiry is the flags that explain and usage share.
 type inquiry struct {
 	server    client.Options
@@ -94,13 +83,10 @@ func (i *inquiry) check(cmd *cobra.Command) error {
 			return usageError(cmd, "--"+name+why)
 		}
 	}
-	switch {
-	case len(i.policies) == 0 && i.server.TokenPath() == "":
+	if len(i.policies) == 0 && i.server.TokenPath() == "" {
 		return usageError(cmd, "ask a server with --data DIR or --token-file FILE, or policies with --policy FILE")
-	case i.settings.TicketTimeout <= 0 || i.settings.WorkLimit <= 0:
-		return usageError(cmd, "--ticket-timeout and --work-limit must be positive")
 	}
-	return nil
+	return checkDecisionFlags(cmd, i.settings)
 }
 
 func (i *inquiry) offline(cmd *cobra.Command) (o explain.Offline, err error) {

@@ -56,11 +56,3 @@ func addLogFlags(cmd *cobra.Command) (logger func() *slog.Logger) {
 	cmd.PersistentFlags().TextVar(&format, "log-format", format, "")
 	return func() *slog.Logger { return format.Logger(cmd.ErrOrStderr(), level) }
 }
-
-func addDecisionFlags(cmd *cobra.Command, s *pdp.Settings) {
-	flags := cmd.Flags()
-	flags.TextVar(&s.Combine, "combine", s.Combine, "how policies combine, by `NAME`: deny-overrides, allow-overrides or first-applicable")
-	flags.TextVar(&s.NotApply, "not-apply", s.NotApply, "what becomes of a request that no policy applies to, by `NAME`: permit or refuse")
-	flags.DurationVar(&s.TicketTimeout, "ticket-timeout", s.TicketTimeout, "how long a submission without a job stays open")
-	flags.IntVar(&s.WorkLimit, "work-limit", s.WorkLimit, "events that a policy may scan for one decision; past that it is INDETERMINATE")
-}

@@ -112,3 +112,14 @@ func (r *remote) completeFlag(name string, complete cobra.CompletionFunc) {
 func oneOf(words ...string) cobra.CompletionFunc {
 	return cobra.FixedCompletions(words, cobra.ShellCompDirectiveNoFileComp)
 }
+
+// addServerFlags gives cmd the flags of every command that calls a running server.
+func addServerFlags(cmd *cobra.Command, o *client.Options) {
+	flags := cmd.Flags()
+	flags.StringVar(&o.Server, "server", "", "the server's `URL` (default $HEIMDALL_SERVER, or "+client.DefaultServer+")")
+	flags.StringVar(&o.Data, "data", "", "the server's data folder `DIR`, for its admin.token (default $HEIMDALL_DATA)")
+	flags.StringVar(&o.TokenFile, "token-file", "", "`FILE` that holds another token (default $HEIMDALL_TOKEN_FILE)")
+	flags.StringVar(&o.CA, "ca", "", "PEM `FILE` of the authority that vouches for an https server")
+	flags.BoolVar(&o.AllowCleartext, "allow-cleartext", false, "send the token to another machine in plain HTTP")
+	_ = cmd.MarkFlagDirname("data") // the flag is there
+}

@@ -41,10 +41,11 @@ destroyed one ends at once. No action is carried out.
 			switch {
 			case len(f.policies) == 0:
 				return usageError(cmd, "name a policy file with --policy")
-			case f.replay.Settings.TicketTimeout <= 0 || f.replay.Settings.WorkLimit <= 0:
-				return usageError(cmd, "--ticket-timeout and --work-limit must be positive")
 			case cmd.Flags().Changed("html") && (f.html == "" || f.html == "-"):
 				return usageError(cmd, "--html needs the name of a file")
+			}
+			if err := checkDecisionFlags(cmd, f.replay.Settings); err != nil {
+				return err
 			}
 			return f.run(cmd, args[0])
 		},

@@ -6,9 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"net"
-	"net/url"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -157,42 +154,6 @@ func overlay(path string, flags []*Flag) (*Settings, error) {
 	return s, nil
 }
 
-// PEP returns the configuration of a PEP whose PDP is the command "pdp" of
-// this executable. Its Log is left to the caller.
-func (s *Settings) PEP(executable string) pep.Config {
-	flags := []string{"--data=" + s.pep.DataDir}
-	for name, value := range s.pdpFlags {
-		flags = append(flags, "--"+name+"="+value)
-	}
-	reconciles := func(name string) { // the flag's value is a CSV record, and it adds up when repeated
-		flags = append(flags, `--reconciling="`+strings.ReplaceAll(name, `"`, `""`)+`"`)
-	}
-	for _, c := range s.pep.Callers {
-		if c.Reconcile || c.Subscribe {
-			reconciles(c.Name)
-		}
-	}
-	config := s.pep
-	config.Adapters = nil
-	for _, a := range s.pep.Adapters {
-		if reconciles(a.Name); a.Command[0] == self {
-			a.Command = append([]string{executable}, a.Command[1:]...)
-			for _, name := range []string{"log-format", "log-level"} {
-				if value, set := s.pdpFlags[name]; set {
-					a.Command = append(a.Command, "--"+name+"="+value)
-				}
-			}
-		}
-		config.Adapters = append(config.Adapters, a)
-	}
-	if config.Clustered = s.nats.URL != ""; config.Clustered {
-		flags, config.PDPEnv = append(flags, s.natsFlags()...), []string{NATSVariable + "=" + s.nats.URL}
-	}
-	slices.Sort(flags)
-	config.PDPCommand = append([]string{executable, "pdp"}, flags...)
-	return config
-}
-
 func forPDP(flag string, check func(string) error) applier {
 	return func(s *Settings, v string) error { s.pdpFlags[flag] = v; return check(v) }
 }
@@ -204,64 +165,5 @@ func setLogLevel(s *Settings, v string) error {
 		return fmt.Errorf("must be debug, info, warn or error, not %q", v)
 	}
 	s.pep.LogLevel, s.pdpFlags["log-level"] = level, level.String()
-	return nil
-}
-
-func oneOf(choices ...string) func(string) error {
-	return func(v string) error {
-		if slices.Contains(choices, v) {
-			return nil
-		}
-		last := len(choices) - 1
-		return fmt.Errorf("must be %s or %s, not %q", strings.Join(choices[:last], ", "), choices[last], v)
-	}
-}
-
-func notEmpty(v string) error {
-	if v == "" {
-		return errors.New("must not be empty")
-	}
-	return nil
-}
-
-func checkAddress(v string) error {
-	_, port, err := net.SplitHostPort(v)
-	if err == nil {
-		_, err = strconv.ParseUint(port, 10, 16)
-	}
-	if err != nil {
-		return fmt.Errorf("must be HOST:PORT, such as %s, not %q", defaultListen, v)
-	}
-	return nil
-}
-
-func parseDuration(v string) (time.Duration, error) {
-	d, err := time.ParseDuration(v)
-	if err != nil || d <= 0 {
-		return 0, fmt.Errorf("must be a positive duration with a unit, such as 90s, 5m or 1h, not %q", v)
-	}
-	return d, nil
-}
-
-func parseSwitch(v string) (bool, error) {
-	on, err := strconv.ParseBool(v)
-	if err != nil {
-		return false, fmt.Errorf("must be true or false, not %q", v)
-	}
-	return on, nil
-}
-
-func parsePublicURL(v string) (*url.URL, error) {
-	u, err := url.Parse(v)
-	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" || u.User != nil || u.RawQuery != "" || u.Fragment != "" {
-		return nil, errors.New("must be a URL with no password or query, such as http://heimdall.example.org:8080")
-	}
-	return u, nil
-}
-
-func checkCount(v string) error {
-	if n, err := strconv.Atoi(v); err != nil || n <= 0 || v != strconv.Itoa(n) {
-		return fmt.Errorf("must be a positive whole number, not %q", v)
-	}
 	return nil
 }
