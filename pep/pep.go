@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
-	"slices"
 	"sync"
 	"syscall"
 	"time"
@@ -20,7 +19,6 @@ import (
 	"github.com/heimdall-pdp/heimdall/pep/internal/deployer"
 	"github.com/heimdall-pdp/heimdall/pep/internal/desk"
 	"github.com/heimdall-pdp/heimdall/pep/internal/executor"
-	"github.com/heimdall-pdp/heimdall/pep/internal/gt4"
 	"github.com/heimdall-pdp/heimdall/pep/internal/host"
 	"github.com/heimdall-pdp/heimdall/pep/internal/metrics"
 	"github.com/heimdall-pdp/heimdall/pep/internal/supervisor"
@@ -81,11 +79,11 @@ func run(ctx context.Context, config Config, listener net.Listener, launch host.
 	if err != nil {
 		return err
 	}
-	adapter := newAdapter(config, security, engine, log)
+	containers := newRelays(config, security, engine, log)
 	adapterHealth := func() []supervisor.Health { return healthOf(config, supervisors) }
 	adminDesk := desk.New(desk.Config{PDP: engine, Callers: security.callers, Recheck: policies.Recheck, Log: log})
 	routes := bridge.New(bridge.Config{
-		PDP: engine, Gate: security.gate, Credential: security.credential, Adapter: adapter, Attributes: mapping,
+		PDP: engine, Gate: security.gate, Credential: security.credential, Adapter: containers, Attributes: mapping,
 		FolderProblem: policies.Problem, Timeout: config.DecisionTimeout, Log: log,
 		AdapterHealth: adapterHealth, Desk: adminDesk,
 		Pages:   web.New(web.Config{PDP: engine, Gate: security.gate, Desk: adminDesk, FolderProblem: policies.Problem, AdapterHealth: adapterHealth, Log: log}),
@@ -114,7 +112,7 @@ func run(ctx context.Context, config Config, listener net.Listener, launch host.
 		return unlessStopped(ctx, err)
 	}
 
-	planner := executor.NewPlanner(security.callers.All(), adapter.Adapter, mailer)
+	planner := executor.NewPlanner(security.callers.All(), containers.Adapter, mailer)
 	planner.Adapters = supervisors
 	defer planner.Close()
 	var workers sync.WaitGroup
@@ -123,7 +121,7 @@ func run(ctx context.Context, config Config, listener net.Listener, launch host.
 	defer stopWork()
 	workers.Go(func() { policies.Watch(working, config.Reload) })
 	workers.Go(func() { adminDesk.KeepTokens(working, engine.Changed) })
-	workers.Go(func() { adapter.Run(working) })
+	workers.Go(func() { containers.Run(working) })
 	for _, s := range supervisors {
 		workers.Go(func() { s.Run(working) })
 	}
@@ -152,25 +150,6 @@ func run(ctx context.Context, config Config, listener net.Listener, launch host.
 
 // ReadPolicies returns the files that [Run] would deploy from a folder.
 func ReadPolicies(dir string) ([]pdp.File, error) { return deployer.Read(dir) }
-
-func newAdapter(config Config, s *security, engine *host.Host, log *slog.Logger) *relays {
-	var containers []gt4.Container
-	var relayNames []string
-	for _, c := range s.callers.All() {
-		if c.Container != nil {
-			containers = append(containers, gt4.Container{
-				Name: c.Name, URL: c.Container, DN: c.DN, Version: c.Version,
-				Subscribe: c.Subscribe, Reconcile: c.Reconcile, ProxyDir: c.ProxyDir,
-			})
-		} else if c.Role.Records() && !slices.ContainsFunc(config.Adapters, func(a Adapter) bool { return a.Name == c.Name }) {
-			relayNames = append(relayNames, c.Name)
-		}
-	}
-	return newRelays(gt4.Config{
-		Containers: containers, Relays: relayNames, Credential: s.credential, Trust: s.trust, SHA1: config.AllowSHA1, UserOf: s.gate.UserOf,
-		PublicURL: config.PublicURL, PDP: engine, PollInterval: config.PollInterval, Log: log,
-	}, s.callers)
-}
 
 // unlessStopped drops the error of a start that was told to stop.
 func unlessStopped(ctx context.Context, err error) error {

@@ -6,16 +6,8 @@ import (
 	"golang.org/x/text/language"
 	"golang.org/x/text/message"
 	"golang.org/x/text/number"
-)
 
-// Unit is what a chart's amounts measure.
-type Unit uint8
-
-// The units.
-const (
-	Number Unit = iota
-	Seconds
-	Bytes
+	"github.com/heimdall-pdp/heimdall/xspl/policy"
 )
 
 // multiple is what an axis is labelled in once it reaches from.
@@ -25,15 +17,15 @@ type multiple struct {
 }
 
 // multiples are those of each unit, rising.
-var multiples = map[Unit][]multiple{
-	Number:  {{0, 1, ""}, {1e4, 1e3, "k"}, {3e6, 1e6, "M"}, {3e9, 1e9, "G"}, {3e12, 1e12, "T"}},
-	Seconds: {{0, 1, "s"}, {180, 60, "m"}, {7200, 3600, "h"}, {3600e4, 3600e3, "k h"}, {3600 * 3e6, 3600e6, "M h"}},
-	Bytes:   {{0, 1, " B"}, {1e3, 1e3, " KB"}, {1e6, 1e6, " MB"}, {1e9, 1e9, " GB"}, {1e12, 1e12, " TB"}, {1e15, 1e15, " PB"}},
+var multiples = map[policy.Unit][]multiple{
+	policy.Plain:    {{0, 1, ""}, {1e4, 1e3, "k"}, {3e6, 1e6, "M"}, {3e9, 1e9, "G"}, {3e12, 1e12, "T"}},
+	policy.Duration: {{0, 1, "s"}, {180, 60, "m"}, {7200, 3600, "h"}, {3600e4, 3600e3, "k h"}, {3600 * 3e6, 3600e6, "M h"}},
+	policy.Size:     {{0, 1, " B"}, {1e3, 1e3, " KB"}, {1e6, 1e6, " MB"}, {1e9, 1e9, " GB"}, {1e12, 1e12, " TB"}, {1e15, 1e15, " PB"}},
 }
 
 // markLevels spans the vertical axis from 0, or low if that is less, to high,
 // in about five round steps. Whole amounts get whole steps.
-func (f *frame) markLevels(low, high float64, unit Unit, whole bool) {
+func (f *frame) markLevels(low, high float64, unit policy.Unit, whole bool) {
 	if low, high = min(low, 0), max(high, 0); low == high {
 		high = 1
 	}

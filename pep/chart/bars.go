@@ -4,6 +4,8 @@ import (
 	"html/template"
 	"strconv"
 	"strings"
+
+	"github.com/heimdall-pdp/heimdall/xspl/policy"
 )
 
 // Colours is how many series can be told apart by colour.
@@ -54,7 +56,7 @@ func (c Bars) HTML() template.HTML {
 		}
 		highest = max(highest, total)
 	}
-	view.markLevels(0, float64(highest), Number, true)
+	view.markLevels(0, float64(highest), policy.Plain, true)
 	for i := range c.Buckets.Len() {
 		if b := c.bar(&view.frame, i); len(b.Parts) > 0 {
 			view.Bars = append(view.Bars, b)

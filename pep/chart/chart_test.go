@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/heimdall-pdp/heimdall/pep/chart"
+	"github.com/heimdall-pdp/heimdall/xspl/policy"
 )
 
 // start is a Wednesday.
@@ -54,17 +55,17 @@ func TestBucketsAndDates(t *testing.T) {
 
 func TestLevels(t *testing.T) {
 	for _, c := range []struct {
-		unit         chart.Unit
+		unit         policy.Unit
 		value, limit float64
 		want         string
 	}{
-		{chart.Number, 0, 0, "0|1"},
-		{chart.Number, 1, 2, "0|1|2|3"},
-		{chart.Number, 0.25, 0.5, "0|0.2|0.4|0.6"},
-		{chart.Number, -30, 50, "-40|-20|0|20|40|60"},
-		{chart.Number, 188041, math.NaN(), "0|50k|100k|150k|200k"},
-		{chart.Seconds, 60, 100 * 3600, "0|50h|100h|150h"},
-		{chart.Bytes, 7e9, 5e9, "0|2 GB|4 GB|6 GB|8 GB"},
+		{policy.Plain, 0, 0, "0|1"},
+		{policy.Plain, 1, 2, "0|1|2|3"},
+		{policy.Plain, 0.25, 0.5, "0|0.2|0.4|0.6"},
+		{policy.Plain, -30, 50, "-40|-20|0|20|40|60"},
+		{policy.Plain, 188041, math.NaN(), "0|50k|100k|150k|200k"},
+		{policy.Duration, 60, 100 * 3600, "0|50h|100h|150h"},
+		{policy.Size, 7e9, 5e9, "0|2 GB|4 GB|6 GB|8 GB"},
 	} {
 		html := chart.Usage{From: start, To: start, Unit: c.unit, Points: []chart.Point{{Time: start, Value: c.value, Limit: c.limit}}}.HTML()
 		if got := all(html, `"end">([^<]*)`); got != c.want {

@@ -5,6 +5,8 @@ import (
 	"math"
 	"strings"
 	"time"
+
+	"github.com/heimdall-pdp/heimdall/xspl/policy"
 )
 
 // Point is an amount and its limit, which hold until the next point. Either is
@@ -19,7 +21,7 @@ type Usage struct {
 	// Title describes the chart to those who cannot see it.
 	Title    string
 	From, To time.Time
-	Unit     Unit
+	Unit     policy.Unit
 	// Points are in time order, between From and To.
 	Points []Point
 	// Reach is an amount that the axis must reach, so that charts can share a scale.

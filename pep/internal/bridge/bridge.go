@@ -94,7 +94,7 @@ func New(config Config) *Bridge {
 		wsdl.JobEventPath: {
 			post: b.guardSOAP(reports, config.Adapter.ServeJobEvents), wsdl: gt4.ServeJobEventWSDL,
 		},
-		"/wsrf/services/NotificationConsumerService": {
+		wsdl.NotificationPath: {
 			post: b.guardSOAP(reports, config.Adapter.ServeNotifications), wsdl: gt4.ServeNotificationWSDL,
 		},
 

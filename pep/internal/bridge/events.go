@@ -4,24 +4,14 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"io"
 	"net/http"
 	"net/url"
-	"os"
 	"strconv"
-	"strings"
 
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pep/internal/caller"
 	"github.com/heimdall-pdp/heimdall/pep/internal/charset"
 	"github.com/heimdall-pdp/heimdall/xspl"
-)
-
-const maxBodyBytes = 1 << 20
-
-var (
-	errTooLarge   = errors.New("the body is larger than 1 MiB")
-	errCompressed = errors.New("send the body without a Content-Encoding")
 )
 
 // unanswered is the body of a 503. It reads as a refusal to a client that
@@ -65,21 +55,6 @@ func (b *Bridge) answer(w http.ResponseWriter, r *http.Request, who caller.Princ
 	}
 }
 
-func statusOfBadRequest(err error) int {
-	switch {
-	case errors.Is(err, errTooLarge):
-		return http.StatusRequestEntityTooLarge
-	case errors.Is(err, errCompressed), errors.Is(err, errNotJSON):
-		return http.StatusUnsupportedMediaType
-	case errors.Is(err, os.ErrDeadlineExceeded):
-		return http.StatusRequestTimeout
-	case errors.Is(err, pdp.ErrOverloaded):
-		return http.StatusServiceUnavailable
-	default:
-		return http.StatusBadRequest
-	}
-}
-
 // readQuery refuses what it does not know: a misspelt ticket would count a job twice.
 func readQuery(query string, in *pdp.Input) error {
 	if query == "" {
@@ -120,32 +95,4 @@ func readEvent(r *http.Request) (xspl.Event, error) {
 		return xspl.Event{}, errors.New("the body is empty; send one event as a JSON object")
 	}
 	return xspl.ParseEvent(charset.ToUTF8(body.Bytes()))
-}
-
-func readBody(r *http.Request, body *bytes.Buffer) error {
-	if r.ContentLength > maxBodyBytes {
-		return errTooLarge
-	}
-	if coding := r.Header["Content-Encoding"]; len(coding) > 0 && isCompression(coding[0]) {
-		return errCompressed
-	}
-	var from io.Reader = r.Body
-	if r.ContentLength < 0 { // the server itself holds a body to its stated length
-		from = io.LimitReader(r.Body, maxBodyBytes+1)
-	}
-	if _, err := body.ReadFrom(from); errors.Is(err, pdp.ErrOverloaded) {
-		return err
-	} else if err != nil {
-		return fmt.Errorf("read the body: %w", err)
-	}
-	if body.Len() > maxBodyBytes {
-		return errTooLarge
-	}
-	return nil
-}
-
-// isCompression lets a character set pass, which some clients name as their Content-Encoding.
-func isCompression(coding string) bool {
-	coding = strings.ToLower(coding)
-	return coding != "" && coding != "identity" && !strings.HasPrefix(coding, "utf")
 }

@@ -93,7 +93,7 @@ func (r *Registry) add(c *Caller) error {
 		}
 	}
 	if c.PasswordFile != "" {
-		password, err := readPassword(c.PasswordFile)
+		password, err := ReadPassword(c.PasswordFile)
 		if err != nil {
 			return err
 		}

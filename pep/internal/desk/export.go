@@ -8,7 +8,6 @@ import (
 	"io"
 	"net/http"
 	"strings"
-	"time"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
@@ -57,30 +56,6 @@ func (d *Desk) ServeExport(w http.ResponseWriter, r *http.Request, list List, fo
 		panic(http.ErrAbortHandler)
 	}
 	return err
-}
-
-// stallTimeout is how long a client may take over each piece of an export.
-const stallTimeout = time.Minute
-
-type download struct {
-	to                http.ResponseWriter
-	name, contentType string
-	begun             bool
-}
-
-func (d *download) begin() {
-	if !d.begun {
-		d.begun = true
-		d.to.Header().Set("Content-Type", d.contentType)
-		d.to.Header().Set("Content-Disposition", `attachment; filename="`+d.name+`"`)
-		d.to.Header().Set("X-Content-Type-Options", "nosniff")
-	}
-}
-
-func (d *download) Write(b []byte) (int, error) {
-	d.begin()
-	_ = http.NewResponseController(d.to).SetWriteDeadline(time.Now().Add(stallTimeout)) // a writer without deadlines needs none
-	return d.to.Write(b)
 }
 
 type exporter func(context.Context, admin.PDP, io.Writer, Format, admin.Filter) error

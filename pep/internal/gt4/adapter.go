@@ -17,8 +17,8 @@ import (
 	"github.com/heimdall-pdp/heimdall/xspl"
 )
 
-// DefaultPollInterval stands for a PollInterval of zero.
-const DefaultPollInterval = time.Minute
+// defaultPollInterval stands for a PollInterval of zero.
+const defaultPollInterval = time.Minute
 
 // Container is a container that the operator has configured. No other is called.
 type Container struct {
@@ -74,7 +74,7 @@ type Adapter struct {
 
 // NewAdapter returns an adapter that follows no job until it is run.
 func NewAdapter(config Config) *Adapter {
-	config.PollInterval = cmp.Or(config.PollInterval, DefaultPollInterval)
+	config.PollInterval = cmp.Or(config.PollInterval, defaultPollInterval)
 	config.Log = cmp.Or(config.Log, slog.New(slog.DiscardHandler))
 	if config.UserOf == nil {
 		config.UserOf = gsi.Normalize

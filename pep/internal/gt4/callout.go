@@ -62,7 +62,7 @@ func parseQuery(el *etree.Element) (query, error) {
 		return q, soap.Errorf(el, "MajorVersion is %d; only SAML 1 is spoken here", request.MajorVersion)
 	case q.requestID == "":
 		return q, soap.Errorf(el, "RequestID is empty")
-	case userOf(q.Subject.NameIdentifier.Text) == "":
+	case soap.Trim(q.Subject.NameIdentifier.Text) == "":
 		return q, soap.Errorf(el, "the Subject's NameIdentifier is empty")
 	case slices.ContainsFunc(q.Action, func(a wsdl.SAMLAction) bool { return soap.Trim(a.Text) == "" }):
 		return q, soap.Errorf(el, "an Action is empty")
@@ -71,9 +71,6 @@ func parseQuery(el *etree.Element) (query, error) {
 	}
 	return q, nil
 }
-
-// userOf returns the user that a DN stands for, in callouts and job events alike.
-func userOf(dn string) string { return soap.Trim(dn) }
 
 func (q query) respond(ctx context.Context, decide decider) wsdl.SAMLResponse {
 	answer, err := q.ask(ctx, decide)
@@ -139,7 +136,7 @@ func (q query) events() ([]xspl.Event, error) {
 	events := make([]xspl.Event, len(actions))
 	for i, action := range actions {
 		events[i] = xspl.NewEvent(action,
-			xspl.FieldUser.Text(userOf(q.Subject.NameIdentifier.Text)),
+			xspl.FieldUser.Text(soap.Trim(q.Subject.NameIdentifier.Text)),
 			xspl.FieldTarget.Text(soap.Trim(q.Resource)))
 	}
 	return events, nil

@@ -86,7 +86,7 @@ func admission(a pdp.Answer) wsdl.Admission {
 func receipt(a pdp.Answer) wsdl.Receipt { return wsdl.Receipt{Ignored: a.Ignored} }
 
 func (c jobEventCall) submission(m wsdl.JobEvent) (xspl.Event, error) {
-	if userOf(m.User) == "" {
+	if soap.Trim(m.User) == "" {
 		return xspl.Event{}, errors.New("user is missing; a submission needs its owner's DN")
 	}
 	return c.event(xspl.SubmitJob, m)
@@ -137,7 +137,7 @@ func (c jobEventCall) event(action string, m wsdl.JobEvent) (xspl.Event, error) 
 		xspl.FieldJob.Text(c.source+"/"+id),
 		xspl.FieldLocalID.Text(id),
 		xspl.FieldEndpoint.Text(m.JobEndpoint.Address),
-		xspl.FieldUser.Text(userOf(m.User)),
+		xspl.FieldUser.Text(soap.Trim(m.User)),
 		xspl.FieldTarget.Text(m.Target),
 		xspl.FieldAuthorHost.Text(m.AuthorHomeHost),
 		xspl.FieldTargetHost.Text(m.TargetHomeHost),

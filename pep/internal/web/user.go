@@ -11,7 +11,6 @@ import (
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pdp/admin"
 	"github.com/heimdall-pdp/heimdall/pep/chart"
-	"github.com/heimdall-pdp/heimdall/xspl/policy"
 )
 
 type usersPage struct {
@@ -83,7 +82,7 @@ func (p userPage) from() time.Time {
 func (p userPage) Chart(c admin.Curve) template.HTML {
 	usage := chart.Usage{
 		Title: c.Name + " of " + c.Policy + ", against its limit", From: p.from(), To: p.now,
-		Unit: map[policy.Unit]chart.Unit{policy.Duration: chart.Seconds, policy.Size: chart.Bytes}[c.Unit],
+		Unit: c.Unit,
 	}
 	for _, point := range c.Points {
 		usage.Points = append(usage.Points, chart.Point{Time: within(point.Time, usage.From, usage.To), Value: point.Used, Limit: point.Limit})

@@ -89,8 +89,6 @@ type quotaRow struct {
 	Bar                      float64
 }
 
-var chartUnits = map[policy.Unit]chart.Unit{policy.Duration: chart.Seconds, policy.Size: chart.Bytes}
-
 func (p *plotter) section(q drawing) quotaSection {
 	unit, hits := q.first.Unit, p.survey.hits[q.id.ruleID]
 	s := quotaSection{Policy: q.id.policy, Name: q.id.name, Place: q.first.Place, Shadow: q.first.Shadow, Users: len(q.peaks)}
@@ -122,7 +120,7 @@ func (p *plotter) section(q drawing) quotaSection {
 	for _, peak := range q.users {
 		s.Curves = append(s.Curves, curve{peak.user, chart.Usage{
 			Title: q.id.name + " of user " + replay.UserName(peak.user) + " against its limit",
-			From:  p.survey.from.UTC(), To: p.survey.to.UTC(), Unit: chartUnits[unit], Points: p.curves[curveID{q.id, peak.user}], Reach: reach,
+			From:  p.survey.from.UTC(), To: p.survey.to.UTC(), Unit: unit, Points: p.curves[curveID{q.id, peak.user}], Reach: reach,
 		}.HTML()})
 	}
 	return s

@@ -2,21 +2,18 @@ package pep
 
 import (
 	"context"
+	"log/slog"
+	"slices"
 	"sync"
 
-	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pep/internal/caller"
 	"github.com/heimdall-pdp/heimdall/pep/internal/exchange"
-	"github.com/heimdall-pdp/heimdall/pep/internal/executor"
 	"github.com/heimdall-pdp/heimdall/pep/internal/gt4"
-	"github.com/heimdall-pdp/heimdall/xspl"
+	"github.com/heimdall-pdp/heimdall/pep/internal/host"
 )
 
-// The GT4 adapter and the planner are told of their callers once, at the start.
-// This file gives the same standing to tokens that are issued later.
-
-// relays serves what containers send. An issued token gets an adapter of its own
-// with its first notification.
+// relays serves what containers send. A GT4 adapter learns of its callers only at
+// the start, so a token that is issued later gets its own with its first notification.
 type relays struct {
 	*gt4.Adapter
 	callers *caller.Registry
@@ -27,8 +24,24 @@ type relays struct {
 	issued map[string]*gt4.Adapter
 }
 
-func newRelays(config gt4.Config, callers *caller.Registry) *relays {
-	return &relays{Adapter: gt4.NewAdapter(config), callers: callers, config: config, added: make(chan *gt4.Adapter), issued: map[string]*gt4.Adapter{}}
+func newRelays(config Config, s *security, engine *host.Host, log *slog.Logger) *relays {
+	var containers []gt4.Container
+	var relayNames []string
+	for _, c := range s.callers.All() {
+		if c.Container != nil {
+			containers = append(containers, gt4.Container{
+				Name: c.Name, URL: c.Container, DN: c.DN, Version: c.Version,
+				Subscribe: c.Subscribe, Reconcile: c.Reconcile, ProxyDir: c.ProxyDir,
+			})
+		} else if c.Role.Records() && !slices.ContainsFunc(config.Adapters, func(a Adapter) bool { return a.Name == c.Name }) {
+			relayNames = append(relayNames, c.Name)
+		}
+	}
+	common := gt4.Config{
+		Containers: containers, Relays: relayNames, Credential: s.credential, Trust: s.trust, SHA1: config.AllowSHA1, UserOf: s.gate.UserOf,
+		PublicURL: config.PublicURL, PDP: engine, PollInterval: config.PollInterval, Log: log,
+	}
+	return &relays{Adapter: gt4.NewAdapter(common), callers: s.callers, config: common, added: make(chan *gt4.Adapter), issued: map[string]*gt4.Adapter{}}
 }
 
 func (r *relays) ServeNotifications(x exchange.SOAP) {
@@ -68,16 +81,5 @@ func (r *relays) Run(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		}
-	}
-}
-
-// planFor has the jobs of an issued admin token destroyed where those of admin.token would be.
-func planFor(callers *caller.Registry, planner *executor.Planner) func(pdp.Action) executor.Task {
-	return func(action pdp.Action) executor.Task {
-		source := action.Event.Get(xspl.FieldSource).Text()
-		if from := callers.Named(source); action.Kind == pdp.Destroy && from != nil && from.Role == Admin && !callers.Configured(source) {
-			action.Event = action.Event.With(xspl.FieldSource.Text(caller.AdminName))
-		}
-		return planner.Plan(action)
 	}
 }
