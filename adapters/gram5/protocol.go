@@ -17,9 +17,8 @@ import (
 // request is a line from the module. Only a poll names a job: the others come
 // from its keeper, and can concern no other.
 type request struct {
-	// Op is submit, running, ended or poll.
-	Op  string `json:"op"`
-	Job string `json:"job"`
+	Op  operation `json:"op"`
+	Job string    `json:"job"`
 
 	description
 
@@ -28,6 +27,16 @@ type request struct {
 	// Ago is how many seconds have passed since the end.
 	Ago float64 `json:"ago"`
 }
+
+// operation is what a request is about.
+type operation string
+
+const (
+	opSubmit  operation = "submit"
+	opRunning operation = "running"
+	opEnded   operation = "ended"
+	opPoll    operation = "poll"
+)
 
 // verdict is what the module is to do.
 type verdict string
@@ -89,12 +98,12 @@ func (a *adapter) answer(ctx context.Context, peer socket.Peer, line []byte) (re
 		return reply{}, fmt.Errorf("malformed request: %w", err)
 	}
 	switch q.Op {
-	case "poll":
+	case opPoll:
 		if k, ok := parseKeeper(q.Job); ok && k.uid == peer.UID {
 			return a.orders(k)
 		}
 		return reply{}, errNoJob
-	case "submit", "running", "ended":
+	case opSubmit, opRunning, opEnded:
 	default:
 		return reply{}, fmt.Errorf("unknown request %.40q", q.Op)
 	}
@@ -102,9 +111,9 @@ func (a *adapter) answer(ctx context.Context, peer socket.Peer, line []byte) (re
 	switch {
 	case err != nil:
 		return reply{}, err
-	case q.Op == "submit":
+	case q.Op == opSubmit:
 		return a.submit(ctx, k, q.description)
-	case q.Op == "running":
+	case q.Op == opRunning:
 		return a.running(ctx, k)
 	}
 	return reply{Verdict: proceed}, a.ended(ctx, k, q)

@@ -6,7 +6,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"unicode"
 
 	"github.com/heimdall-pdp/heimdall/adapters"
 	"github.com/heimdall-pdp/heimdall/adapters/htcondor/internal/classad"
@@ -130,11 +129,4 @@ func (s schedd) setPriority(ctx context.Context, id eventlog.ID, priority int) a
 }
 
 // oneLine keeps a reason, which HTCondor copies into the log, from passing for events there.
-func oneLine(reason string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsControl(r) {
-			return ' '
-		}
-		return r
-	}, fmt.Sprintf("%.1000s", reason))
-}
+func oneLine(reason string) string { return command.OneLine(reason, 1000) }

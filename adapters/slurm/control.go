@@ -7,7 +7,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"unicode"
+
+	"github.com/heimdall-pdp/heimdall/adapters/internal/command"
 )
 
 const (
@@ -22,14 +23,7 @@ const (
 var errDenied = errors.New("the server must run as root, as Slurm's user or as a Slurm operator")
 
 // oneLine makes text safe for a terminal and for the hook's protocol.
-func oneLine(text string) string {
-	return fmt.Sprintf("%.*s", maxReason, strings.Map(func(r rune) rune {
-		if unicode.IsControl(r) {
-			return ' '
-		}
-		return r
-	}, text))
-}
+func oneLine(text string) string { return command.OneLine(text, maxReason) }
 
 func (c controller) do(ctx context.Context, program string, args ...string) error {
 	out, err := c.run(ctx, program, args...)
