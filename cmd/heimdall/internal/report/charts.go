@@ -11,7 +11,6 @@ import (
 	"github.com/heimdall-pdp/heimdall/pep/chart"
 	"github.com/heimdall-pdp/heimdall/xspl"
 	"github.com/heimdall-pdp/heimdall/xspl/eval"
-	"github.com/heimdall-pdp/heimdall/xspl/policy"
 )
 
 type timeline struct {
