@@ -23,7 +23,12 @@ const (
 	// checkedAtStart is how many bytes of the newest tables a start reads through.
 	// With all of them, it would take as long as the history is large.
 	checkedAtStart = 128 << 20
-	valueLogBytes  = 128 << 20
+
+	// A value of valueThreshold bytes or more goes into a value log, where it does not count
+	// against the cap on a transaction. A log is closed at either of the other two.
+	valueThreshold  = 4 << 10
+	valueLogBytes   = 128 << 20
+	valueLogEntries = 1 << 11
 )
 
 // ErrInUse means that a store is open already.
@@ -140,9 +145,8 @@ func badgerSettings(dir string, log *slog.Logger) badger.Options {
 		WithDetectConflicts(false).WithMetricsEnabled(false).WithNumMemtables(3).WithNumCompactors(2).
 		WithBlockCacheSize(32 << 20).WithIndexCacheSize(128 << 20).WithValueLogFileSize(valueLogBytes).
 		WithChecksumVerificationMode(options.OnBlockRead).WithVerifyValueChecksum(true).
-		WithNumLevelZeroTables(3).       // so that what is erased leaves the disk sooner
-		WithValueLogMaxEntries(1 << 11). // likewise, as the newest log is never collected
-		WithValueThreshold(4 << 10)      // larger values do not count against the cap on a transaction
+		WithValueThreshold(valueThreshold).WithValueLogMaxEntries(valueLogEntries).
+		WithNumLevelZeroTables(3) // so that what is erased leaves the disk sooner
 }
 
 func openBadger(ctx context.Context, dir string, log *slog.Logger) (db *badger.DB, err error) {

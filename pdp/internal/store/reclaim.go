@@ -2,7 +2,9 @@ package store
 
 import (
 	"context"
+	"encoding/binary"
 	"fmt"
+	"path/filepath"
 
 	"github.com/dgraph-io/badger/v4"
 )
@@ -48,8 +50,27 @@ func (s *Store) flatten() error { return s.db.Flatten(1) }
 func (s *Store) flushMemtable() error {
 	s.writing.Lock() // a commit meanwhile would fail
 	defer s.writing.Unlock()
-	if err := s.transact([]*badger.Entry{badger.NewEntry([]byte{keyScratch}, nil)}, s.marked); err != nil {
+	scratch := []*badger.Entry{badger.NewEntry([]byte{keyScratch}, nil)}
+	if s.newestValueLog() > 2*valueLogEntries*valueThreshold {
+		// Nor has it one to begin a new value log, and it never collects the newest.
+		padding := make([]byte, valueThreshold)
+		for i := range uint16(valueLogEntries + 1) {
+			scratch = append(scratch, badger.NewEntry(binary.BigEndian.AppendUint16([]byte{keyScratch}, i), padding))
+		}
+	}
+	if err := s.transact(scratch, s.marked); err != nil {
 		return err
 	}
 	return s.db.DropPrefix([]byte{keyScratch})
+}
+
+// newestValueLog returns its bytes on disk.
+func (s *Store) newestValueLog() (bytes int64) {
+	var newest uint64
+	for name, size := range s.files() {
+		if filepath.Ext(name) == ".vlog" && logNumber(name) > newest {
+			newest, bytes = logNumber(name), size
+		}
+	}
+	return bytes
 }

@@ -10,8 +10,8 @@ import (
 )
 
 func TestTrimmingGivesSpaceBack(t *testing.T) {
-	// The larger records are in the value log, of which the newest file stays.
-	for _, test := range []struct{ records, words int }{{20_000, 30}, {9_000, 160}} {
+	// The larger records are in the value log, all in its newest file.
+	for _, test := range []struct{ records, words int }{{20_000, 30}, {1_500, 500}} {
 		dir, log := t.TempDir(), slog.New(slog.DiscardHandler)
 		must := func(err error) {
 			if t.Helper(); err != nil {

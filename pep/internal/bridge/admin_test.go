@@ -36,7 +36,7 @@ func TestOnlyAdminsChangeAndBridgesDoNotRead(t *testing.T) {
 			continue
 		}
 		f.want(request(line, "lenient", ""), 403, "lenient has the role bridge")
-		changes := !regexp.MustCompile(`^GET|validate|preview`).MatchString(line)
+		changes := !regexp.MustCompile(`^GET|validate|preview`).MatchString(line) || line == "GET /v1/backup"
 		if refused := strings.Contains(f.body(request(line, "viewer", "")), "viewer has the role viewer"); refused != changes {
 			t.Errorf("%s: a viewer is refused: %t", line, refused)
 		}
