@@ -24,8 +24,6 @@ type Client struct {
 	Header http.Header
 	// Signer signs every request, unless it is nil.
 	Signer *Signer
-	// Now dates the signatures. It is time.Now if nil.
-	Now func() time.Time
 	// VerifyReply, unless it is nil, must pass a reply before Call returns it.
 	// It does not see faults, which GT4 sends unsigned: a fault is only as
 	// trustworthy as the connection.
@@ -89,11 +87,7 @@ func (c Client) exchange(ctx context.Context, request *Envelope, oneWay bool) (*
 
 func (c Client) post(ctx context.Context, message *Envelope) (*http.Response, error) {
 	if c.Signer != nil {
-		now := time.Now
-		if c.Now != nil {
-			now = c.Now
-		}
-		if err := message.Sign(*c.Signer, now()); err != nil {
+		if err := message.Sign(*c.Signer, time.Now()); err != nil {
 			return nil, err
 		}
 	}

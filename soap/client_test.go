@@ -7,7 +7,6 @@ import (
 	"net/http/httptest"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/beevik/etree"
 
@@ -112,7 +111,7 @@ func TestSend(t *testing.T) {
 func TestSignedCall(t *testing.T) {
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		request := must(soap.Read(r.Body, secured))
-		if proof, err := verifierAt(noon, soap.VerifierOptions{}).Verify(request, anyone); names(proof.Chain) != "proxy alice" {
+		if proof, err := soap.NewVerifier(soap.VerifierOptions{}).Verify(request, anyone); names(proof.Chain) != "proxy alice" {
 			t.Errorf("the request: %v", err)
 		}
 		reply := soap.NewEnvelope(request.Addressing().Reply("urn:done"), example.New("done"))
@@ -122,7 +121,7 @@ func TestSignedCall(t *testing.T) {
 		reply.Respond(w, http.StatusOK)
 	}))
 	defer server.Close()
-	client := soap.Client{Signer: new(proxy()), Now: func() time.Time { return noon }, VerifyReply: func(reply *soap.Envelope) error {
+	client := soap.Client{Signer: new(proxy()), VerifyReply: func(reply *soap.Envelope) error {
 		_, err := verifierAt(noon, soap.VerifierOptions{}).Verify(reply, anyone)
 		return err
 	}}

@@ -30,7 +30,7 @@ func TestProxiesSpeakForTheirUser(t *testing.T) {
 			c = must(c.Proxy(kind))
 		}
 		test.want.DN, test.want.NotAfter = aliceDN, c.Chain[max(0, len(c.Chain)-2)].NotAfter
-		if got, err := s.Verify(c.Chain, time.Now()); got != test.want || c.DN() != aliceDN {
+		if got, err := s.Verify(c.Chain, time.Now()); got != test.want {
 			t.Errorf("%v: got %+v, %v, want %+v", test.kinds, got, err, test.want)
 		}
 		// By now the chain is in the cache.

@@ -37,17 +37,6 @@ func LoadCredential(certFile, keyFile string) (Credential, error) {
 	return Credential{Chain: chain, Key: key}, nil
 }
 
-// DN is the name that the credential claims: that of its first certificate that is no proxy.
-// Only Trust.Verify tells whether to believe it.
-func (c Credential) DN() string {
-	for _, cert := range c.Chain {
-		if l, err := newLink(cert); err == nil && l.proxy == nil {
-			return l.subject
-		}
-	}
-	return ""
-}
-
 // Write saves the credential as PEM, the key with mode 600, and replaces no file.
 // Given one name twice, it writes a proxy file.
 func (c Credential) Write(certFile, keyFile string) error {

@@ -1,16 +1,12 @@
 package gsi
 
 import (
-	"bytes"
 	"fmt"
 	"os"
 	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
-
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
 )
 
 // lookEvery is how long a change to a file may go unnoticed.
@@ -79,21 +75,4 @@ func (w *watched[T]) look() error {
 	w.stamp = stamp.String()
 	w.value.Store(value)
 	return nil
-}
-
-// readText gives a file without its byte order mark, in UTF-8 if that said
-// UTF-16, and with every line ending in a line feed.
-func readText(file string) ([]byte, error) {
-	data, err := os.ReadFile(file)
-	if err != nil {
-		return nil, err
-	}
-	return plainText(data), nil
-}
-
-func plainText(data []byte) []byte {
-	if decoded, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), data); err == nil {
-		data = decoded
-	}
-	return bytes.ReplaceAll(bytes.ReplaceAll(data, []byte("\r\n"), []byte("\n")), []byte("\r"), []byte("\n"))
 }

@@ -34,7 +34,7 @@ func TestARenewalMayReplaceOneFileAfterTheOther(t *testing.T) {
 		want := func(dn string) {
 			t.Helper()
 			time.Sleep(lookEvery)
-			if got := files.Current().DN(); got != dn || log.Count("keeping the previous one") != 1 {
+			if got := "/CN=" + files.Current().Chain[0].Subject.CommonName; got != dn || log.Count("keeping the previous one") != 1 {
 				t.Fatalf("got %s, want %s; the log is\n%s", got, dn, &log)
 			}
 		}
