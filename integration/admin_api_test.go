@@ -2,7 +2,6 @@ package integration_test
 
 import (
 	"encoding/csv"
-	"encoding/json"
 	"fmt"
 	"io"
 	"maps"
@@ -98,12 +97,6 @@ func (d described) await(line, text string) {
 		_, answer := d.call(line, "")
 		return strings.Contains(answer, text)
 	})
-}
-
-func decode[Answer any](t *testing.T, text string) (answer Answer) {
-	t.Helper()
-	rig.Check(t, json.Unmarshal([]byte(text), &answer))
-	return answer
 }
 
 func smallerThan(cpus int) string {

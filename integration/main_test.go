@@ -4,6 +4,7 @@ package integration_test
 
 import (
 	_ "embed"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"log"
@@ -86,4 +87,12 @@ func wantNotAuthorized(t *testing.T, err error, pattern string) {
 	if !errors.Is(err, mockgram.ErrNotAuthorized) || !regexp.MustCompile(pattern).MatchString(err.Error()) {
 		t.Fatalf("got %v, want a refusal with %s", err, pattern)
 	}
+}
+
+func decode[T any](t *testing.T, text string) (into T) {
+	t.Helper()
+	if err := json.Unmarshal([]byte(text), &into); err != nil {
+		t.Fatalf("%v in %s", err, text)
+	}
+	return into
 }

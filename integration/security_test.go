@@ -16,6 +16,7 @@ import (
 	"github.com/heimdall-pdp/heimdall/integration/internal/rig"
 	"github.com/heimdall-pdp/heimdall/soap"
 	"github.com/heimdall-pdp/heimdall/soap/gsi"
+	"github.com/heimdall-pdp/heimdall/soap/soaptest"
 	"github.com/heimdall-pdp/heimdall/wsdl"
 )
 
@@ -148,17 +149,10 @@ func TestOnePersonHasOneHistory(t *testing.T) {
 }
 
 func TestAPlainServerAnswersTheCapturedCallouts(t *testing.T) {
-	corpus := os.Getenv("HEIMDALL_CORPUS")
-	if corpus == "" {
-		t.Skip("HEIMDALL_CORPUS is not set")
-	}
-	files := rig.Must(filepath.Glob(filepath.Join(corpus, "gt4", "messages", "authz-request*.xml")))(t)
-	if len(files) == 0 {
-		t.Fatal("the corpus has no callouts")
-	}
+	callouts := soaptest.Captured(t, "authz-request*.xml")
 	s := rig.Serve(t, capOf(99))
-	for _, file := range files {
-		message := string(rig.Must(os.ReadFile(file))(t))
+	for _, captured := range callouts {
+		message := string(captured)
 		s.As("").Do(wsdl.AuthzPath, message).Want(401, "Fault")
 		s.Do(wsdl.AuthzPath, message).Want(200, permit)
 	}

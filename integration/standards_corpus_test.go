@@ -39,14 +39,6 @@ func (c standardsCorpus) read(t *testing.T, name string) string {
 	return string(rig.Must(os.ReadFile(c.path(name)))(t))
 }
 
-func decodeStandard[T any](t *testing.T, text string) (into T) {
-	t.Helper()
-	if err := json.Unmarshal([]byte(text), &into); err != nil {
-		t.Fatalf("%v in %s", err, text)
-	}
-	return into
-}
-
 func (c standardsCorpus) validateJSON(t *testing.T, schema, text string) {
 	t.Helper()
 	compiled := rig.Must(jsonschema.NewCompiler().Compile(c.path(schema)))(t)
@@ -131,11 +123,11 @@ func (c standardsCorpus) decisions(t *testing.T, answer string, batch bool) (all
 	t.Helper()
 	items := []json.RawMessage{json.RawMessage(answer)}
 	if batch {
-		items = decodeStandard[struct{ Evaluations []json.RawMessage }](t, answer).Evaluations
+		items = decode[struct{ Evaluations []json.RawMessage }](t, answer).Evaluations
 	}
 	for _, item := range items {
 		c.validateJSON(t, "evaluation-response.schema.json", string(item))
-		all = append(all, decodeStandard[struct{ Decision bool }](t, string(item)).Decision)
+		all = append(all, decode[struct{ Decision bool }](t, string(item)).Decision)
 	}
 	return all
 }
@@ -147,7 +139,7 @@ func TestAuthZENVectors(t *testing.T) {
 		Email string
 		Roles []string
 	}
-	for id, u := range decodeStandard[map[string]user](t, corpus.read(t, "todo-users.json")) {
+	for id, u := range decode[map[string]user](t, corpus.read(t, "todo-users.json")) {
 		for _, role := range u.Roles {
 			s.Send(fmt.Sprintf(`{"action":"Enrolled","user":%q,"role":%q,"email":%q}`, id, role, u.Email), "NOT_APPLY")
 		}
@@ -171,7 +163,7 @@ func TestAuthZENVectors(t *testing.T) {
 		}
 	}
 	for _, file := range []string{"todo-decisions.json", "gateway-decisions.json"} {
-		suite := decodeStandard[vectors](t, corpus.read(t, file))
+		suite := decode[vectors](t, corpus.read(t, file))
 		for _, v := range suite.Evaluation {
 			check(evaluationPath, v.Request, v.Expected)
 		}
@@ -191,7 +183,7 @@ func TestAuthZENVectors(t *testing.T) {
 func TestAuthZENCertification(t *testing.T) {
 	corpus := openStandards(t, "authzen")
 	s := rig.Serve(t, standardsFixture(t, "records.xspl"), "--not-apply", "refuse")
-	cases := decodeStandard[[]struct {
+	cases := decode[[]struct {
 		ID, Name, Path string
 		Request        json.RawMessage
 		Status         int

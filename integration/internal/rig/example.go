@@ -13,7 +13,7 @@ import (
 func InExample(t *testing.T, verb string, args ...string) {
 	t.Helper()
 	const heimdall = "github.com/heimdall-pdp/heimdall"
-	root := strings.TrimSpace(string(Must(exec.Command("go", "list", "-m", "-f", "{{.Dir}}").Output())(t)))
+	root := Must(moduleRoot())(t)
 	read := func(name string) []byte { return Must(os.ReadFile(filepath.Join(root, name)))(t) }
 	// Its workspace would ask for the go.mod of modules that nothing has needed yet.
 	dir := t.TempDir()

@@ -50,11 +50,10 @@ var build = sync.OnceValues(func() (string, error) {
 	if prebuilt := os.Getenv(BinaryVariable); prebuilt != "" {
 		return prebuilt, nil
 	}
-	out, err := exec.Command("go", "list", "-m", "-f", "{{.Dir}}").Output()
+	root, err := moduleRoot()
 	if err != nil {
-		return "", fmt.Errorf("find the module: %w", err)
+		return "", err
 	}
-	root := strings.TrimSpace(string(out))
 	// go test reuses a result unless something that the test itself read has changed.
 	err = filepath.WalkDir(root, func(path string, entry fs.DirEntry, err error) error {
 		if err == nil && path != root && entry.IsDir() && strings.HasPrefix(entry.Name(), ".") {
@@ -73,6 +72,14 @@ var build = sync.OnceValues(func() (string, error) {
 	}
 	return binary, nil
 })
+
+func moduleRoot() (string, error) {
+	out, err := exec.Command("go", "list", "-m", "-f", "{{.Dir}}").Output()
+	if err != nil {
+		return "", fmt.Errorf("find the module: %w", err)
+	}
+	return strings.TrimSpace(string(out)), nil
+}
 
 func racing() bool {
 	info, ok := debug.ReadBuildInfo()
