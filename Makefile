@@ -33,7 +33,7 @@ api:
 api-reset:
 	go test -count=1 ./integration/api -run '^TestRecord$$' -record=reset
 
-test:
+test: $(NATS)
 	go test $(RACE) ./...
 
 # Tests with programs that we did not write, which it installs from Debian.

@@ -102,8 +102,7 @@ func (b *bus) explain(what string, err error) error {
 	case !b.conn.IsConnected():
 		return fmt.Errorf("%s: no NATS server can be reached", what)
 	case errors.Is(err, jetstream.ErrStreamNotFound):
-		return fmt.Errorf("%s: there is none, so it was deleted or never made; give the right --nats and --domain, "+
-			"or keep a node's store with heimdall cluster leave", what)
+		return fmt.Errorf("%s: %w", what, errNoStream)
 	case api != nil && (api.ErrorCode == errNotClustered || api.ErrorCode == errNoPeers):
 		return fmt.Errorf("%s: too few NATS servers are up for --replicas %d: %w", what, b.config.Replicas, err)
 	case errors.Is(err, context.DeadlineExceeded), errors.Is(err, nats.ErrNoResponders), errors.Is(err, jetstream.ErrNoStreamResponse),

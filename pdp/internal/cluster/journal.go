@@ -95,6 +95,8 @@ func (j *journal) extent(ctx context.Context) (jetstream.StreamState, error) {
 var (
 	errReplaced = errors.New("the stream is not the one that this node's store is a copy of; " +
 		"give the right --nats and --domain, or keep the store with heimdall cluster leave")
+	errNoStream = errors.New("there is none, so it was deleted or never made; " +
+		"give the right --nats and --domain, or keep a node's store with heimdall cluster leave")
 	// errTrimmed means that a copy can only be made anew.
 	errTrimmed = errors.New("the stream has been trimmed past this node's copy")
 )

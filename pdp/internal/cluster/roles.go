@@ -143,8 +143,9 @@ func (n *Node) lead(j *journal, t *term, local *replica) error {
 	n.log.Info("this node leads", "node", t.node)
 
 	ctx, cancel := context.WithCancel(t.life)
-	var trimming sync.WaitGroup
-	trimming.Go(func() { n.keepTrimming(ctx, j, local.store) })
+	var chores sync.WaitGroup
+	chores.Go(func() { n.keepTrimming(ctx, j, local.store) })
+	chores.Go(func() { t.watchStream(ctx, j) })
 	err := l.supervise(n.life)
 	cancel()
 	n.leading.Store(nil)
@@ -155,7 +156,7 @@ func (n *Node) lead(j *journal, t *term, local *replica) error {
 		_, _ = local.Engine.Status() // as do its own events, once this has returned
 	}
 	l.server.Stop()
-	if trimming.Wait(); err != nil {
+	if chores.Wait(); err != nil {
 		return fmt.Errorf("this node has stopped leading: %w", err)
 	}
 	return nil

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
+	"path/filepath"
 	"strconv"
 	"time"
 
@@ -137,6 +138,9 @@ func (j *journal) copyTo(ctx context.Context, dir string, log *slog.Logger) erro
 		return err
 	}
 	log.Info("copying the journal", "stream", j.name())
+	if dir, err = filepath.EvalSymlinks(dir); err != nil { // it may be a link to another disk
+		return err
+	}
 	staging, old := dir+".copy", dir+".old"
 	if err := errors.Join(os.RemoveAll(staging), os.RemoveAll(old)); err != nil { // those of a node that was killed
 		return err

@@ -79,6 +79,16 @@ func (t *term) keepRenewing() {
 	}
 }
 
+// watchStream ends the term of an idle leader whose stream is gone, which would
+// otherwise seem ready until its next append.
+func (t *term) watchStream(ctx context.Context, j *journal) {
+	for pause(ctx, checkPeriod) {
+		if _, err := j.extent(ctx); errors.Is(err, errReplaced) || errors.Is(err, errNoStream) {
+			t.end(err)
+		}
+	}
+}
+
 // share is the store's way into the journal.
 func (t *term) share(records [][]byte) (store.Place, error) {
 	if err := t.held(); err != nil {

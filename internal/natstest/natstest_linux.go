@@ -1,0 +1,5 @@
+package natstest
+
+import "syscall"
+
+func init() { attributes = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL} }
