@@ -21,7 +21,7 @@ type grounds struct {
 
 // Decide returns the decision on a request, and does nothing else.
 func (m *Monitor) Decide(now xspl.Time, e xspl.Event) xspl.Decision {
-	m.now = max(m.now, now)
+	m.Advance(now)
 	return m.combine(m.next(e), nil)
 }
 

@@ -151,7 +151,7 @@ func (m *Monitor) Expect(d *Deployment) (needsHistory bool) {
 // Deploy puts d, which was last to be expected, in force. The instances of a
 // policy that keeps its name and its tags live on.
 func (m *Monitor) Deploy(now xspl.Time, d *Deployment) {
-	m.now = max(m.now, now)
+	m.Advance(now)
 	unheard := m.warnedInShadow()
 	m.install(d)
 	for _, i := range unheard {

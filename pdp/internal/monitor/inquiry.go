@@ -27,27 +27,11 @@ func (m *Monitor) Settings() pdp.Settings { return m.settings }
 // Ask answers a request and records nothing. Unlike a dry run, it takes an id
 // or a job that has been used. It also returns the request as policies see it.
 func (m *Monitor) Ask(now xspl.Time, request xspl.Event) (xspl.Event, pdp.Answer, error) {
-	m.now = max(m.now, now)
+	m.Advance(now)
 	a := arrival{Input: pdp.Input{Event: request, DryRun: true, RequestOnly: true}}
 	a.Event = stamp(a.Input)
 	if err := m.validate(a.Input, m.deployment.program.Schema.Lookup(request.Action())); err != nil {
 		return request, pdp.Answer{}, pdp.Errorf(pdp.ErrInvalid, "%v", err)
 	}
 	return m.next(a.Event), m.request(&a, Recorded{}), nil
-}
-
-// Foresee returns what tells whether a request would be permitted after a
-// history, at times that never go back. The history may leave out the events
-// that cannot matter to the request.
-func Foresee(program *policy.Program, settings pdp.Settings, history []Recorded, request xspl.Event) (permits func(xspl.Time) bool) {
-	m := New(settings, NewMemory(func(*Record) {}))
-	m.Deploy(xspl.Untimed, NewDeployment(nil, program, settings))
-	for i := range history {
-		m.deployment.Fill(&history[i])
-	}
-	m.events = request.Seq - 1
-	return func(t xspl.Time) bool {
-		decision := m.Decide(t, request)
-		return decision == xspl.Allow || decision == xspl.NotApply && settings.NotApply != pdp.Refuse
-	}
 }

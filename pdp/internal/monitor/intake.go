@@ -23,7 +23,7 @@ func (m *Monitor) Handle(now xspl.Time, in pdp.Input) (answer pdp.Answer, err er
 	if m.deployment == nil {
 		return pdp.Answer{}, pdp.Errorf(pdp.ErrUnavailable, "no policies have been deployed yet")
 	}
-	if m.now = max(m.now, now); in.Position != "" && in.Event == (xspl.Event{}) {
+	if m.Advance(now); in.Position != "" && in.Event == (xspl.Event{}) {
 		answer = factAnswer("")
 	} else {
 		answer, err = m.take(&in)

@@ -105,7 +105,7 @@ func (m *Monitor) commit(r Record) {
 // Apply changes the state as a record tells. After reading a journal back, call
 // [Monitor.Recover].
 func (m *Monitor) Apply(r *Record) {
-	m.now = max(m.now, r.Time)
+	m.Advance(r.Time)
 	switch {
 	case r.Recorded != nil:
 		m.applyRecorded(r.Recorded)

@@ -19,7 +19,7 @@ func (m *Monitor) Resume(now xspl.Time) {
 	if len(m.awaiting()) == 0 { // or else the earlier outage is not over
 		m.listened = m.now
 	}
-	m.now = max(m.now, now)
+	m.Advance(now)
 	m.resumed, m.unsure = m.now, map[string]map[string]bool{}
 	for _, j := range m.open {
 		m.doubt(j)
@@ -93,7 +93,7 @@ func (m *Monitor) Jobs(source string) pdp.Jobs {
 
 // Reconciled ends a source's wait after an outage, if that was the last one.
 func (m *Monitor) Reconciled(now xspl.Time, source string, outage xspl.Time) {
-	if m.now = max(m.now, now); outage != m.resumed || !m.awaits(source) {
+	if m.Advance(now); outage != m.resumed || !m.awaits(source) {
 		return
 	}
 	delete(m.unsure, source)

@@ -69,7 +69,7 @@ func (m *Monitor) Report(now xspl.Time, result pdp.Result) error {
 	default:
 		return pdp.Errorf(pdp.ErrInvalid, "%q is not the status of an action", result.Status)
 	}
-	m.now = max(m.now, now)
+	m.Advance(now)
 	action := m.pending[result.Action]
 	if action == nil {
 		return nil

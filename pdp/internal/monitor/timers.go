@@ -35,7 +35,7 @@ func (m *Monitor) NextDue() xspl.Time {
 // Fire runs the first timer that is due, as of now, and reports whether there
 // was one. Of those due at one instant, the oldest instance's goes first.
 func (m *Monitor) Fire(now xspl.Time) bool {
-	m.now = max(m.now, now)
+	m.Advance(now)
 	if m.NextDue() > m.now {
 		return false
 	}
