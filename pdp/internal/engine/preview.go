@@ -47,10 +47,15 @@ func (e *Engine) preview(ctx context.Context, q admin.PreviewQuery) (admin.Previ
 		},
 		Pace: e.yielder(),
 	}
-	if err := e.durably(func(now xspl.Time) { h.Now, records = now, e.store.Records() }); err != nil {
+	var horizon time.Time
+	if err := e.durably(func(now xspl.Time) { h.Now, records, horizon = now, e.store.Records(), e.monitor.Status().Horizon }); err != nil {
 		return admin.Preview{}, err
 	}
-	return preview.Run(ctx, h, old.InForce(checked), next.InForce(draft), e.settings, q.Since)
+	result, err := preview.Run(ctx, h, old.InForce(checked), next.InForce(draft), e.settings, q.Since)
+	if !result.Since.IsZero() && result.Since.Before(horizon) {
+		result.Since = horizon // it has seen nothing earlier
+	}
+	return result, err
 }
 
 const (

@@ -238,6 +238,10 @@ func TestInquiriesOnATrimmedJournal(t *testing.T) {
 	}
 	_, err = admin.Try.Do(t.Context(), e, admin.PreviewQuery{Draft: admin.Draft{File: "p.xspl", Text: counter}, Since: time.Now().Add(time.Minute)})
 	must(t, err)
+	status, _ := e.Status()
+	if p, err := admin.Try.Do(t.Context(), e, admin.PreviewQuery{Draft: admin.Draft{File: "p.xspl", Text: counter}}); err != nil || !p.Since.Equal(status.Horizon) {
+		t.Errorf("a preview claims the time since %v, and the horizon is %v: %v", p.Since, status.Horizon, err)
+	}
 }
 
 func TestHeldRecordsAreNotErased(t *testing.T) {

@@ -29,15 +29,18 @@ func (s *Store) Reclaim(ctx context.Context, urgent bool) error {
 	if s.Free() < uint64(LeastFree+min(size, compactionRoom)) || ctx.Err() != nil {
 		return nil
 	}
-	if s.unreclaimed >= max(leastReclaimed, size/4) || urgent && s.unreclaimed > 0 {
-		// The first step leaves less for the one that holds up commits.
-		for _, step := range []func() error{s.flatten, s.flushMemtable, s.flatten} {
-			if err := step(); err != nil {
-				return fmt.Errorf("reclaim the space of erased records: %w", err)
-			}
-		}
-		s.unreclaimed = 0
+	if s.unreclaimed < max(leastReclaimed, size/4) && (!urgent || s.unreclaimed == 0) {
+		return nil
 	}
+	// The first step leaves less for the one that holds up commits.
+	for _, step := range []func() error{s.flatten, s.flushMemtable, s.flatten} {
+		if err := step(); err != nil {
+			return fmt.Errorf("reclaim the space of erased records: %w", err)
+		}
+	}
+	s.unreclaimed = 0
+	// Only now. Badger moves a value whose erasure is not yet compacted, and may
+	// then drop the erasure first, which brings the value back.
 	for ctx.Err() == nil && s.db.RunValueLogGC(0.5) == nil {
 		continue
 	}

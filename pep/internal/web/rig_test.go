@@ -101,7 +101,7 @@ func (r *rig) Call(ctx context.Context, name string, query []byte) ([]byte, erro
 }
 
 func (r *rig) Status(context.Context) (pdp.Status, error) {
-	return pdp.Status{Deployed: true, Conflicts: []string{markup}, Awaiting: []string{markup}, TimerLag: time.Minute, Braked: r.now, HeldBack: 1200}, r.down
+	return pdp.Status{Deployed: true, Conflicts: []string{markup}, Awaiting: []string{markup}, TimerLag: time.Minute, Braked: r.now, HeldBack: 1200, Horizon: r.now, Full: "the disk is nearly full"}, r.down
 }
 
 func (r *rig) Explain(_ context.Context, q pdp.ExplainQuery) (pdp.Explanation, error) {
