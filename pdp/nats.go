@@ -1,11 +1,13 @@
 package pdp
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/url"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 )
 
@@ -30,14 +32,25 @@ func DefaultNATS() NATS { return NATS{Domain: "default", Replicas: 3} }
 
 var domainName = regexp.MustCompile(`^[A-Za-z0-9_-]{1,64}$`)
 
+// isServer refuses an @ after the host: a sign in a secret has then made a host of a part of it.
+func isServer(text string) bool {
+	u, err := url.Parse(text)
+	if err != nil || u.Hostname() == "" || strings.Contains(u.Path+u.RawQuery+u.Fragment, "@") {
+		return false
+	}
+	_, err = strconv.ParseUint(cmp.Or(u.Port(), "4222"), 10, 16)
+	return err == nil && slices.Contains([]string{"nats", "tls", "ws", "wss"}, u.Scheme)
+}
+
 // Check returns what is wrong, without reading a file. It quotes no password.
 func (n NATS) Check() error {
 	for server := range strings.SplitSeq(n.URL, ",") {
 		if server = strings.TrimSpace(server); !strings.Contains(server, "://") {
 			server = "nats://" + server
 		}
-		if u, err := url.Parse(server); err != nil || u.Hostname() == "" || !slices.Contains([]string{"nats", "tls", "ws", "wss"}, u.Scheme) {
-			return errors.New("the NATS servers must be URLs joined by commas, such as nats://a.example.org:4222,tls://b.example.org")
+		if !isServer(server) {
+			return errors.New("the NATS servers must be URLs joined by commas, such as nats://a.example.org:4222,tls://b.example.org; " +
+				"in a password, write signs as a URL does, such as %2F for /")
 		}
 	}
 	switch {

@@ -52,7 +52,18 @@ func (s *Settings) checkCluster(f *faults) {
 	if s.nats.URL == "" {
 		return
 	}
-	f.add(s.origins["nats"], s.nats.Check())
+	// Each key in turn joins those that are sound, so that a fault is laid at its own.
+	n := natsDefaults
+	check := func(key string, set func()) {
+		if n.URL == "" || n.Check() == nil {
+			set()
+			f.add(s.origins[key], n.Check())
+		}
+	}
+	check("nats", func() { n.URL = s.nats.URL })
+	check("domain", func() { n.Domain = s.nats.Domain })
+	check("replicas", func() { n.Replicas = s.nats.Replicas })
+	check("nats_key", func() { n = s.nats })
 	for key, file := range map[string]string{
 		"nats_credentials": s.nats.Credentials, "nats_ca": s.nats.CA, "nats_certificate": s.nats.Certificate, "nats_key": s.nats.Key,
 	} {
