@@ -62,11 +62,11 @@ func (s *suite) compareRoute(ctx context.Context, r route) error {
 	defer empty.Stop()
 	empty.Token = server.Token
 
-	ours, err := r.callers(ctx, server, r.verdict)
+	ours, err := r.callers(ctx, 0, r.verdict, server)
 	if err != nil {
 		return err
 	}
-	theirs, err := r.callers(ctx, empty, nil)
+	theirs, err := r.callers(ctx, 0, nil, empty)
 	if err != nil {
 		return err
 	}
@@ -90,17 +90,18 @@ func (r route) verdict(answer []byte) (permitted bool, err error) {
 	return permitted, err
 }
 
-// callers keep a connection each until ctx ends. A server that decides nothing
-// has no verdict to read.
-func (r route) callers(ctx context.Context, server product.Server, verdict func([]byte) (bool, error)) ([]load.Caller, error) {
+// callers keep a connection each until ctx ends, to the servers in turn. Their
+// numbers begin at first. A server that decides nothing has no verdict to read.
+func (r route) callers(ctx context.Context, first int, verdict func([]byte) (bool, error), servers ...product.Server) ([]load.Caller, error) {
 	callers := make([]load.Caller, callerCount)
 	for i := range callers {
+		server := servers[i%len(servers)]
 		conn, err := load.Dial(server.Address)
 		if err != nil {
 			return nil, err
 		}
 		context.AfterFunc(ctx, func() { _ = conn.Close() })
-		next := r.bodies(i)
+		next := r.bodies(first + i)
 		callers[i] = func() (load.Call, error) {
 			body, refused, err := next()
 			request := load.Post(r.path, r.contentType, server.Token, body)

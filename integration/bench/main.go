@@ -35,6 +35,7 @@ var rows = []row{
 	{"policies", policiesRow},
 	{"durable", durableRow},
 	{"events", eventsRow},
+	{"cluster", clusterRow},
 	{"callout", calloutRow},
 	{"signed", signedRow},
 	{"replay", replayRow},

@@ -11,6 +11,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"sync/atomic"
 	"syscall"
@@ -158,12 +159,15 @@ func (s *Server) Kill() {
 // Pid returns the id of a server that runs.
 func (s *Server) Pid() int { return s.process.Load().Process.Pid }
 
-// Log returns the end of the server's log.
+var aboutRoutes = regexp.MustCompile(`.*(Router? connection|connect to route).*\n`)
+
+// Log returns the end of the server's log, without the many lines about its routes.
 func (s *Server) Log() string {
 	text, err := os.ReadFile(filepath.Join(s.dir, "log"))
 	if err != nil {
 		return err.Error()
 	}
+	text = aboutRoutes.ReplaceAll(text, nil)
 	return string(text[max(0, len(text)-4000):])
 }
 

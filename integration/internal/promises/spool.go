@@ -70,9 +70,14 @@ func (s *Spool) Start(ctx context.Context, job int) error {
 	return s.Admin.awaitJob(ctx, s.Name(job), func(j *admin.Job) bool { return j != nil && !j.Started.IsZero() })
 }
 
+// End ends a job, and does not wait for the server to hear of it.
+func (s *Spool) End(job int) error {
+	return errors.Join(s.log(job, "", "ended"), os.Remove(s.path("queue/%d.0", job)))
+}
+
 // Finish implements [Scheduler].
 func (s *Spool) Finish(ctx context.Context, job int) error {
-	if err := errors.Join(s.log(job, "", "ended"), os.Remove(s.path("queue/%d.0", job))); err != nil {
+	if err := s.End(job); err != nil {
 		return err
 	}
 	return s.Admin.awaitJob(ctx, s.Name(job), concluded)

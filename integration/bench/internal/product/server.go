@@ -18,6 +18,7 @@ import (
 	"time"
 
 	"github.com/heimdall-pdp/heimdall/integration/bench/internal/workload"
+	"github.com/heimdall-pdp/heimdall/pdp"
 )
 
 // EmptyCommand is the argument on which this program must call [ServeEmpty].
@@ -57,23 +58,34 @@ func (b Binary) Serve(ctx context.Context, dir string, c workload.Case, flags ..
 	return s, err
 }
 
-// Processes returns the ids of heimdall serve and of its PDP.
-func (s Server) Processes(ctx context.Context) ([]int, error) {
+// Status is a part of /v1/status.
+type Status struct {
+	PDPPid  int
+	Cluster pdp.Cluster
+}
+
+// Status asks heimdall serve.
+func (s Server) Status(ctx context.Context) (status Status, err error) {
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://"+s.Address.String()+"/v1/status", nil)
 	if err != nil {
-		return nil, err
+		return status, err
 	}
 	request.Header.Set("Authorization", "Bearer "+s.Token)
 	response, err := http.DefaultClient.Do(request)
 	if err != nil {
-		return nil, err
+		return status, err
 	}
 	defer func() { _ = response.Body.Close() }()
-	var status struct{ PDPPid int }
 	if err := json.NewDecoder(response.Body).Decode(&status); err != nil || status.PDPPid <= 0 {
-		return nil, errors.Join(fmt.Errorf("/v1/status answered %s, and names no PDP", response.Status), err)
+		return status, errors.Join(fmt.Errorf("/v1/status answered %s, and names no PDP", response.Status), err)
 	}
-	return []int{s.pid, status.PDPPid}, nil
+	return status, nil
+}
+
+// Processes returns the ids of heimdall serve and of its PDP.
+func (s Server) Processes(ctx context.Context) ([]int, error) {
+	status, err := s.Status(ctx)
+	return []int{s.pid, status.PDPPid}, err
 }
 
 // StartEmpty runs this program again, as a server whose handler does nothing.
