@@ -44,7 +44,7 @@ func ServeNode(ctx context.Context, data string, settings pdp.Settings, nats pdp
 			return err
 		}
 		defer node.Close()
-		serve(ctx, node, nil)
+		serve(ctx, node, node.Failed())
 		return nil
 	})
 }

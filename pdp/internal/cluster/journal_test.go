@@ -5,6 +5,7 @@ import (
 	"errors"
 	"os"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -155,6 +156,25 @@ func TestAJoinThatEndedBeforeItsLastStepIsRunAgain(t *testing.T) {
 		t.Error("an append to a deleted stream has succeeded")
 	}
 	d.start(n.data).wantCount(2)
+}
+
+func TestANodeWhoseStoreStaysLockedAsksForANewProcess(t *testing.T) {
+	d, data := newDomain(t, ""), t.TempDir()
+	n := d.start(data)
+	n.awaitLead()
+	// Another lock on the folder stands for that of a store that a full disk has kept from closing.
+	must(t, os.Rename(store.Dir(data), store.Dir(t.TempDir())))
+	must(t, os.Mkdir(store.Dir(data), 0o700))
+	lock, err := os.Open(store.Dir(data))
+	must(t, err)
+	defer func() { must(t, lock.Close()) }()
+	must(t, syscall.Flock(int(lock.Fd()), syscall.LOCK_EX))
+	n.leading.Load().term.end(errors.New("the disk is full"))
+	select {
+	case <-n.Failed():
+	case <-time.After(time.Minute):
+		t.Error("the node goes on")
+	}
 }
 
 func TestTroubleIsLoggedOnceAndPasses(t *testing.T) {

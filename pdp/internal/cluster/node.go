@@ -47,6 +47,7 @@ type Node struct {
 
 	life    context.Context
 	end     context.CancelFunc
+	failed  chan struct{}
 	workers sync.WaitGroup
 }
 
@@ -58,7 +59,7 @@ type replica struct {
 
 // Start opens the store in the folder data, and then looks for NATS until Close.
 func Start(ctx context.Context, data string, settings pdp.Settings, config pdp.NATS, log *slog.Logger) (*Node, error) {
-	n := &Node{data: data, settings: settings, log: log, forwards: make(chan forward, queuedBatches)}
+	n := &Node{data: data, settings: settings, log: log, forwards: make(chan forward, queuedBatches), failed: make(chan struct{})}
 	err := n.open(ctx)
 	if err == nil {
 		n.memory, err = loadMemory(data)
@@ -80,6 +81,10 @@ func Start(ctx context.Context, data string, settings pdp.Settings, config pdp.N
 	}
 	return n, nil
 }
+
+// Failed is closed when only a new process can go on: a store that is closed on
+// a full disk stays locked.
+func (n *Node) Failed() <-chan struct{} { return n.failed }
 
 // Close gives up the lease, if the node has it, and lets go of the store.
 func (n *Node) Close() {
@@ -142,7 +147,10 @@ func (n *Node) run() {
 		if err == nil {
 			err = n.takePart(j, l)
 			n.note(err)
-			n.closeStore()
+			if n.closeStore(); store.InUse(store.Dir(n.data)) {
+				close(n.failed)
+				return
+			}
 			stale = errors.Is(err, errTrimmed)
 		}
 		if err != nil {
