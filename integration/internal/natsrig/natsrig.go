@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"net"
 	"os"
 	"os/exec"
@@ -90,15 +91,18 @@ func findProgram(ctx context.Context) (string, error) {
 	return program, nil
 }
 
-// freeAddresses is for servers that must know each other's ports before they start.
+// freeAddresses is for servers that must know each other's ports before they start,
+// and find them free again after a kill. So it takes none that the system hands out.
 func freeAddresses(n int) (addresses []string, err error) {
-	for range n {
-		listener, err := net.Listen("tcp", "127.0.0.1:0")
-		if err != nil {
+	const low, high = 20000, 32000
+	for tries := 0; len(addresses) < n; tries++ {
+		listener, err := net.Listen("tcp", fmt.Sprint("127.0.0.1:", low+rand.N(high-low)))
+		if err == nil {
+			defer func() { _ = listener.Close() }()
+			addresses = append(addresses, listener.Addr().String())
+		} else if tries > 100 {
 			return nil, err
 		}
-		defer func() { _ = listener.Close() }()
-		addresses = append(addresses, listener.Addr().String())
 	}
 	return addresses, nil
 }
@@ -107,10 +111,12 @@ func freeAddresses(n int) (addresses []string, err error) {
 func (c *Cluster) URLs() string {
 	var urls []string
 	for _, s := range c.Servers {
-		urls = append(urls, "nats://"+s.Address)
+		urls = append(urls, urlOf(s.Address))
 	}
 	return strings.Join(urls, ",")
 }
+
+func urlOf(address string) string { return "nats://heimdall:loopback@" + address }
 
 // Stop kills the servers.
 func (c *Cluster) Stop() {
@@ -134,6 +140,10 @@ listen: %s
 log_file: %q
 jetstream { store_dir: %q, sync_interval: always }
 cluster { name: heimdall, listen: %s, no_advertise: true, routes: [nats://%s] }
+authorization { users: [{ user: heimdall, password: loopback, permissions: {
+  publish: ["heimdall.default.>", "$KV.HEIMDALL_default.>", "$O.HEIMDALL_default.>", "$JS.API.>", "$JS.FC.>"]
+  subscribe: ["heimdall.default.>", "_INBOX.>"]
+} }] }
 `, s.Name, s.Address, filepath.Join(s.dir, "log"), s.dir, route, strings.Join(routes, ", nats://")), 0o600)
 }
 

@@ -28,7 +28,7 @@ func (c *Cluster) NewProxy(ctx context.Context) (*Proxy, error) {
 			return nil, err
 		}
 		context.AfterFunc(ctx, func() { _ = listener.Close() })
-		urls = append(urls, "nats://"+listener.Addr().String())
+		urls = append(urls, urlOf(listener.Addr().String()))
 		go func() {
 			for client, err := listener.Accept(); err == nil; client, err = listener.Accept() {
 				go p.serve(ctx, client, s.Address)

@@ -81,12 +81,29 @@ func (a *API) Send(ctx context.Context, event string) (answer pdp.Answer, err er
 	return answer, err
 }
 
-// awaitJob waits until done holds for a job, which is nil once it has concluded.
+// awaitJob waits until done holds for an admitted job, which is nil once it has
+// concluded. A node without a leader answers from its copy, which may not have the
+// job yet, so the same node must have its decision.
 func (a *API) awaitJob(ctx context.Context, name string, done func(*admin.Job) bool) error {
 	return until(ctx, "the server to hear of "+name, func() (bool, error) {
-		var page admin.JobPage
-		if err := a.call(ctx, "/v1/jobs?job="+url.QueryEscape(name), "", &page); err != nil || len(page.Jobs) == 0 {
-			return done(nil), err
+		server := a.URLs[int(a.turn.Add(1))%len(a.URLs)]
+		var page struct {
+			Decisions []admin.Decision
+			Jobs      []admin.Job
+		}
+		for _, list := range []string{"decisions", "jobs"} {
+			code, text, err := a.attempt(ctx, server+"/v1/"+list+"?job="+url.QueryEscape(name), "")
+			if down := err != nil || code == http.StatusServiceUnavailable; down {
+				return false, nil
+			} else if code != http.StatusOK {
+				return false, fmt.Errorf("the %s of %s: %d %s", list, name, code, text)
+			}
+			if err := json.Unmarshal(text, &page); err != nil {
+				return false, err
+			}
+		}
+		if len(page.Jobs) == 0 {
+			return len(page.Decisions) > 0 && done(nil), nil
 		}
 		return done(&page.Jobs[0]), nil
 	})
