@@ -11,8 +11,10 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/pb"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/store"
+	"github.com/heimdall-pdp/heimdall/xspl"
 )
 
 // wantRefusal waits for a cause to reach the node's callers.
@@ -134,6 +136,19 @@ func TestALeaseThatWentBackCanBeTakenAgain(t *testing.T) {
 	if l.note(&pb.Lease{Term: "early"}, 4); l.seen().revision != 4 {
 		t.Error("a revision that is gone is still expected")
 	}
+}
+
+func TestADeletedLeaseIsMadeAnew(t *testing.T) {
+	d := newDomain(t, "")
+	leader := d.found()
+	follower, ticket := d.start(t.TempDir()), pdp.Input{Event: xspl.NewEvent(xspl.SubmitJob, xspl.FieldID.Text("once"))}
+	first := leader.send(ticket)
+	must(t, d.bus().js.DeleteKeyValue(t.Context(), "HEIMDALL_test"))
+	leader.stop()
+	if again := follower.send(ticket); again.Job != first.Job {
+		t.Errorf("the same id got the tickets %s and %s", first.Job, again.Job)
+	}
+	follower.wantCount(1)
 }
 
 func TestAJoinThatEndedBeforeItsLastStepIsRunAgain(t *testing.T) {

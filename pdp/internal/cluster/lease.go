@@ -53,6 +53,18 @@ func (j *journal) openLease(ctx context.Context) (*lease, error) {
 	return &lease{bus: j.bus, bucket: bucket, key: "lease-" + j.identity}, nil
 }
 
+// keepBucket makes the bucket anew if it is deleted, or nobody could lead again.
+func (l *lease) keepBucket(ctx context.Context, j *journal) {
+	for pause(ctx, checkPeriod) {
+		if time.Since(l.seen().looked) < checkPeriod {
+			continue
+		}
+		if _, err := j.extent(ctx); err == nil { // a domain that is deleted whole stays so
+			_, _ = j.openLease(ctx) // each look tells if it is still missing
+		}
+	}
+}
+
 func (l *lease) seen() sighting {
 	l.mu.Lock()
 	defer l.mu.Unlock()

@@ -137,6 +137,7 @@ func (n *Node) run() {
 		return
 	}
 	n.workers.Go(func() { n.keepLinked(l) })
+	n.workers.Go(func() { l.keepBucket(n.life, j) })
 	n.workers.Go(func() {
 		for n.note(l.look(n.life)); pause(n.life, lookPeriod); {
 			n.note(l.look(n.life))

@@ -65,7 +65,7 @@ func (t *term) keepRenewing() {
 	for pause(t.life, renewPeriod) && t.held() == nil {
 		began, seen := time.Now(), t.lease.seen()
 		if seen.GetTerm() != t.id {
-			t.end(fmt.Errorf("node %s has taken the lease", seen.GetNode()))
+			t.end(fmt.Errorf("the lease has gone to %s", cmp.Or(seen.GetNode(), "nobody")))
 			return
 		}
 		// An error leaves it open whether it was written; the next look tells.
