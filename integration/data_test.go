@@ -33,7 +33,7 @@ func TestABackupUnderLoadIsRestoredWithItsPolicies(t *testing.T) {
 	var load sync.WaitGroup
 	done := make(chan struct{})
 	load.Go(func() {
-		for i := 0; i < 5000; i++ {
+		for i := range 5000 {
 			select {
 			case <-done:
 				return

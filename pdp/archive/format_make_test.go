@@ -114,7 +114,8 @@ func everyPattern(t *testing.T) *site {
 		`CooperativeAnalysis()`, `FailureRatio(limit: 0.9, minJobs: 3)`, `FairUsage(credit: 900 HOUR)`, `LargeJobs(limit: 50)`, `NodeQoS(limit: 50)`,
 		`OpenJobs(limit: 9)`, `Quarantine()`, `RejectionPause()`, `ReservedQuota(limit: 900 HOUR)`, `TitForTat(credit: 900 HOUR)`, `TransferQuota(limit: 10 GB)`,
 	} {
-		text += fmt.Sprintf("policy P%d%s extends %s;\n", i, use[:strings.Index(use, "(")], use)
+		pattern, _, _ := strings.Cut(use, "(")
+		text += fmt.Sprintf("policy P%d%s extends %s;\n", i, pattern, use)
 	}
 	s.deploy(text)
 	s.deploy(text + "// Edited.\n")

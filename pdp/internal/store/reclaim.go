@@ -27,7 +27,7 @@ func (s *Store) Reclaim(ctx context.Context, urgent bool) error {
 	s.writing.Unlock()
 	size := s.Size()
 	if s.Free() < uint64(LeastFree+min(size, compactionRoom)) || ctx.Err() != nil {
-		return nil
+		return ctx.Err()
 	}
 	if s.unreclaimed < max(leastReclaimed, size/4) && (!urgent || s.unreclaimed == 0) {
 		return nil

@@ -29,7 +29,10 @@ func TestABackupOutlastsTheTimeOutsAndNeverEndsWellAfterAnError(t *testing.T) {
 		server.Start()
 		r := must(http.NewRequestWithContext(t.Context(), http.MethodGet, server.URL+"/v1/backup", nil))
 		r.Header = request("GET /v1/backup", "root", "").Header
-		response := must(server.Client().Do(r))
+		response, err := server.Client().Do(r)
+		if err != nil {
+			t.Fatal(err)
+		}
 		body, err := io.ReadAll(response.Body)
 		if _ = response.Body.Close(); len(body) != 2<<16 || (err == nil) != (failure == nil) {
 			t.Errorf("after %v it has %d bytes, and %v", failure, len(body), err)

@@ -64,7 +64,7 @@ func Download(ctx context.Context, c *Client, route string, query url.Values, w 
 
 // Open returns a route's answer, to be read as it comes and then closed.
 func Open(ctx context.Context, c *Client, route string) (io.ReadCloser, error) {
-	response, err := c.Patient().do(ctx, http.MethodGet, route, nil, nil)
+	response, err := c.Patient().do(ctx, http.MethodGet, route, nil, nil) //nolint:bodyclose // the caller does
 	if err != nil {
 		return nil, err
 	}
