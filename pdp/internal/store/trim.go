@@ -75,7 +75,7 @@ func (s *Store) trimStretch(ctx context.Context, to uint64) error {
 	var entries []*badger.Entry
 	gone := index{open: newChunk(from, 0)}
 	err := s.scan(ctx, from, to, func(item *badger.Item, r *monitor.Record) error {
-		more, err := erasuresOf(item, r)
+		more, err := s.erasuresOf(item, r)
 		s.unreclaimed += item.EstimatedSize()
 		for _, entry := range more {
 			size += entryBytes + len(entry.Key) + len(entry.Value)
@@ -100,21 +100,31 @@ func (s *Store) trimStretch(ctx context.Context, to uint64) error {
 	return err
 }
 
-func erasuresOf(item *badger.Item, r *monitor.Record) ([]*badger.Entry, error) {
+func (s *Store) erasuresOf(item *badger.Item, r *monitor.Record) ([]*badger.Entry, error) {
 	entries := []*badger.Entry{erasure(item.KeyCopy(nil))}
 	if r.Deployed != nil { // every version stays, to be shown and rolled back to
 		value, err := copyValue(item)
 		return append(entries, keptVersion(r.Deployed.Catalog.Version, value)...), err
 	}
 	if r.Recorded != nil {
-		if job, ok := r.Recorded.Ended(); ok {
+		if job, ok := r.Recorded.Ended(); ok && !s.usedAgain(endedKey(job), item) {
 			entries = append(entries, erasure(endedKey(job)))
 		}
-		if key, ok := r.Recorded.Key(); ok {
+		if key, ok := r.Recorded.Key(); ok && !s.usedAgain(receiptKey(key), item) {
 			entries = append(entries, erasure(receiptKey(key)))
 		}
 	}
 	return entries, nil
+}
+
+// usedAgain reports whether a later record has the key, as it may if a leader has
+// erased this one before we do.
+func (s *Store) usedAgain(key []byte, record *badger.Item) bool {
+	if s.place.Journal == "" {
+		return false
+	}
+	item, err := s.reader.Get(key)
+	return err == nil && item.Version() > record.Version()
 }
 
 func keptVersion(version uint64, record []byte) []*badger.Entry {
