@@ -1,12 +1,14 @@
 package cluster
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -169,6 +171,26 @@ func TestNodesCatchUpOnceTheStreamIsTrimmed(t *testing.T) {
 	leader.stop()
 	fresh.submit(1)
 	away.wantCount(69)
+}
+
+func TestAFollowerAnswersOnlyOnceItHasCaughtUp(t *testing.T) {
+	d := newDomain(t, "")
+	leader := d.found()
+	follower, slowDisk := d.start(t.TempDir()), make(chan struct{})
+	follower.wantCount(0)
+	copied := follower.copyOf().store
+	copied.Lead(func([][]byte) (store.Place, error) { <-slowDisk; return copied.Place(), nil }, 1<<20)
+	resume := sync.OnceFunc(func() { close(slowDisk) })
+	defer resume()
+	leader.submit(1)
+	await(t, func() error { // without a leader it may answer from what it has
+		ctx, cancel := context.WithTimeout(t.Context(), 500*time.Millisecond)
+		defer cancel()
+		_, err := follower.Call(ctx, &pb.AdminCall{Name: admin.Decisions.Name(), Json: []byte("{}")})
+		return unless(strings.Contains(fmt.Sprint(err), "this node has 1 of 2 records"), "got %v", err)
+	})
+	resume()
+	follower.wantCount(1)
 }
 
 func TestAFollowerShowsWhenAnInstanceIsDue(t *testing.T) {

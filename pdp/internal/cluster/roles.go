@@ -117,7 +117,7 @@ func (f *follower) campaign(seen sighting) (*term, error) {
 		return nil, err
 	}
 	// It listens at once, so that the nodes that see the lease need not call again.
-	if t.listener, err = f.reader.listen(t.id); err == nil {
+	if t.listener, err = f.listen(t.id); err == nil {
 		err = t.fence(f.life, &f.reader, func() (uint64, error) {
 			if _, err := f.local.Engine.Status(); err != nil { // which waits for the last commit
 				return 0, takeError{err}
