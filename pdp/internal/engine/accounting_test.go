@@ -77,9 +77,10 @@ func randomFilter(r *rand.Rand, name string, rows []*row) admin.Filter {
 		case 5:
 			f.Until = pick(r, rows...).time.Add(time.Duration(r.IntN(2)))
 		default:
-			if name == "decisions" {
+			switch name {
+			case "decisions":
 				f.Decision = new(pick(r, xspl.Allow, xspl.Deny, xspl.NotApply, xspl.Indeterminate))
-			} else if name == "actions" {
+			case "actions":
 				f.Status = pick(r, admin.Pending, admin.Stuck, "retrying", "done", "failed", "unsupported")
 			}
 		}
