@@ -33,6 +33,7 @@ type leader struct {
 
 func (l *leader) serve() {
 	l.server = service.NewServer(grpc.UnaryInterceptor(l.guard),
+		grpc.ConnectionTimeout(pingTimeout), // Stop waits for each handshake, whose frames it cuts off
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: 10 * time.Second, Timeout: 5 * time.Second}))
 	pb.RegisterPDPServer(l.server, l)
 	pb.RegisterLeaderServer(l.server, l)

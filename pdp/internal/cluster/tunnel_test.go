@@ -52,3 +52,20 @@ func TestALostFrameEndsATunnel(t *testing.T) {
 		t.Errorf("got %q, %v", got, err)
 	}
 }
+
+// A leader that wakes from a pause meets such tunnels just as it finds its lease gone.
+func TestAHalfOpenedTunnelDoesNotHoldALeader(t *testing.T) {
+	d := newDomain(t, "")
+	n := d.found()
+	n.awaitLead()
+	term := n.leading.Load().term
+	conn, err := d.bus().dial(term.id)
+	must(t, err)
+	defer func() { _ = conn.Close() }()
+	_, err = conn.Write([]byte("P"))
+	must(t, err)
+	_, err = conn.Read(make([]byte, 1)) // the leader has begun its handshake
+	must(t, err)
+	term.end(errLapsed)
+	n.awaitLog("has stopped leading")
+}
