@@ -39,7 +39,9 @@ func TestThePromisesSurviveFaults(t *testing.T) {
 	s.load = promises.Start(t.Context(), s.admin, container, toy)
 	defer s.load.Abandon()
 	for range *rounds {
-		for _, fault := range []func(){s.killLeader, s.killIdleServer, s.pauseLeader, s.killLeaseServer, s.cutLeaderOff, s.killJournalServer, s.killTwoServers} {
+		for _, fault := range []func(){
+			s.killLeader, s.pauseLeader, s.cutLeaderOff, s.killIdleServer, s.pauseIdleServer, s.killLeaseServer, s.killJournalServer, s.killTwoServers,
+		} {
 			rig.Check(t, s.load.Progress(3, container, toy))
 			time.Sleep(rand.N(400 * time.Millisecond))
 			fault()
@@ -87,7 +89,7 @@ func (s *trial) depose(fault string, begin, end func(*node)) {
 		begin(leader)
 		rig.Await(s.t, "another leader", func() bool { return s.leader(others[0]) != leader })
 	}))
-	s.figures.add(fault+", and comes back", s.stall(others, func() {
+	s.figures.add("The old leader comes back", s.stall(others, func() {
 		end(leader)
 		rig.Check(s.t, s.load.Beat(s.only(leader)))
 	}))
@@ -142,6 +144,19 @@ func (s *trial) killLeaseServer() {
 func (s *trial) killIdleServer() {
 	_, _, victim := s.arrange()
 	s.killServer("A NATS server that leads neither is killed", victim)
+}
+
+// pauseIdleServer closes no connection, as when the server's machine dies.
+func (s *trial) pauseIdleServer() {
+	_, _, victim := s.arrange()
+	s.figures.add("A NATS server that leads neither is paused", s.stall(s.nodes, func() {
+		rig.Check(s.t, syscall.Kill(victim.Pid(), syscall.SIGSTOP))
+		time.Sleep(3 * time.Second) // past the lease
+	}))
+	s.figures.add("A NATS server comes back", s.stall(s.nodes, func() {
+		rig.Check(s.t, syscall.Kill(victim.Pid(), syscall.SIGCONT))
+		s.awaitReplicas()
+	}))
 }
 
 func (s *trial) killServer(fault string, victim *natsrig.Server) (stall, election time.Duration) {
