@@ -178,5 +178,5 @@ func (s *Store) seed(head *pb.BackupHead) error {
 	if _, err := s.SaveCheckpoint(Base, head.GetBase()); err != nil {
 		return err
 	}
-	return s.write([]*badger.Entry{firstEntry(head.GetFirst())})
+	return s.write([]*badger.Entry{firstEntry(head.GetFirst(), 0)})
 }

@@ -38,13 +38,29 @@ func (s *Store) Reclaim(ctx context.Context, urgent bool) error {
 			return fmt.Errorf("reclaim the space of erased records: %w", err)
 		}
 	}
-	s.unreclaimed = 0
 	// Only now. Badger moves a value whose erasure is not yet compacted, and may
 	// then drop the erasure first, which brings the value back.
-	for ctx.Err() == nil && s.db.RunValueLogGC(0.5) == nil {
+	for ctx.Err() == nil && s.collectValueLog() {
 		continue
 	}
-	return nil
+	if ctx.Err() != nil {
+		return ctx.Err()
+	}
+	s.unreclaimed = 0
+	return s.write([]*badger.Entry{firstEntry(s.First(), 0)})
+}
+
+// collectValueLog moves the live values out of one log, and reports whether any was
+// worth it. An open iterator keeps the file for those who have looked into it before.
+func (s *Store) collectValueLog() bool {
+	it := s.reader.NewIterator(badger.IteratorOptions{Prefix: []byte{keyScratch}})
+	defer it.Close()
+	if s.db.RunValueLogGC(0.5) != nil {
+		return false
+	}
+	s.lookUps.Lock()
+	defer s.lookUps.Unlock()
+	return true
 }
 
 func (s *Store) flatten() error { return s.db.Flatten(1) }

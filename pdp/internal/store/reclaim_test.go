@@ -2,9 +2,13 @@ package store
 
 import (
 	"crypto/rand"
+	"errors"
 	"log/slog"
 	"strings"
 	"testing"
+	"time"
+
+	"github.com/dgraph-io/badger/v4"
 
 	"github.com/heimdall-pdp/heimdall/pdp/internal/monitor"
 )
@@ -46,5 +50,72 @@ func TestTrimmingGivesSpaceBack(t *testing.T) {
 			t.Errorf("it has the records from %d to %d", s.First(), s.Records())
 		}
 		must(s.Close())
+	}
+}
+
+// trimmedStore has erased four in five of its records, which are all in the value log.
+func trimmedStore(t *testing.T, dir string) *Store {
+	t.Helper()
+	s, err := Open(t.Context(), dir, slog.New(slog.DiscardHandler))
+	if err != nil {
+		t.Fatal(err)
+	}
+	for range 2500 {
+		s.Append(&monitor.Record{Mark: &monitor.Mark{Position: strings.Repeat("p", valueThreshold)}})
+		s.EndStep()
+	}
+	if err := errors.Join(s.Flush().Wait(), s.Trim(t.Context(), 2000)); err != nil {
+		t.Fatal(err)
+	}
+	return s
+}
+
+func TestSpaceIsReclaimedOnceAcrossRestarts(t *testing.T) {
+	dir := t.TempDir()
+	s := trimmedStore(t, dir)
+	restartAndReclaim := func() (wrote bool) {
+		err := s.Close()
+		if err == nil {
+			s, err = Open(t.Context(), dir, slog.New(slog.DiscardHandler))
+		}
+		if err != nil {
+			t.Fatal(err)
+		}
+		version := s.version
+		if err := s.Reclaim(t.Context(), true); err != nil {
+			t.Error(err)
+		}
+		return s.version > version
+	}
+	before := s.Size()
+	if restartAndReclaim(); s.Size() > before/2 {
+		t.Errorf("the store has %d bytes, and had %d", s.Size(), before)
+	}
+	if restartAndReclaim() {
+		t.Error("it has reclaimed again, with nothing erased")
+	}
+	if err := s.Close(); err != nil {
+		t.Error(err)
+	}
+}
+
+func TestAValueIsReadThoughItsLogIsCollected(t *testing.T) {
+	s := trimmedStore(t, t.TempDir())
+	before, reclaimed := s.Size(), make(chan error, 1)
+	err := s.withItem(recordKey(2001), func(item *badger.Item) error {
+		go func() { reclaimed <- s.Reclaim(t.Context(), false) }()
+		// TryRLock fails once Reclaim waits for us.
+		for len(reclaimed) == 0 && s.lookUps.TryRLock() {
+			s.lookUps.RUnlock()
+			time.Sleep(time.Millisecond)
+		}
+		_, err := copyValue(item)
+		return err
+	})
+	if err = errors.Join(err, <-reclaimed); err != nil || s.Size() > before/2 {
+		t.Errorf("the store has %d bytes, and had %d: %v", s.Size(), before, err)
+	}
+	if err := s.Close(); err != nil {
+		t.Error(err)
 	}
 }

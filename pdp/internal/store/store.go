@@ -35,7 +35,7 @@ const (
 	keyPostings = 'p' // a term, and the first of its postings in a chunk, in 8 bytes; the value has the gaps
 	keyMinutes  = 'm' // a chunk's last minute and its first record, in 8 bytes each
 	keyIndexed  = 'x' // nothing; the value is how many records the chunks cover
-	keyFirst    = 't' // nothing; the value is the number of the first record, once some are erased
+	keyFirst    = 't' // nothing; the value is the number of the first record, once some are erased, and the unreclaimed bytes if any
 	keyDeployed = 'd' // a version of the repository, in 8 bytes; the value is its record, which has been erased
 	keyReplica  = 'r' // nothing; the value is a sequence number of the shared journal, that journal's identity, a space and a term
 	keyScratch  = 'z' // nothing; it is written only to be dropped
@@ -99,14 +99,26 @@ func (s *Store) identify() error {
 }
 
 func (s *Store) get(key []byte) (value []byte, found bool, err error) {
-	item, err := s.reader.Get(key)
+	err = s.withItem(key, func(item *badger.Item) (err error) {
+		value, err = copyValue(item)
+		return err
+	})
 	if errors.Is(err, badger.ErrKeyNotFound) {
 		return nil, false, nil
 	}
-	if err == nil {
-		value, err = copyValue(item)
-	}
 	return value, err == nil, err
+}
+
+// withItem keeps the key's value in its place while use reads it; Badger does so
+// only for iterators. Calls must not nest.
+func (s *Store) withItem(key []byte, use func(*badger.Item) error) error {
+	s.lookUps.RLock()
+	defer s.lookUps.RUnlock()
+	item, err := s.reader.Get(key)
+	if err != nil {
+		return err
+	}
+	return use(item)
 }
 
 // readValue is [badger.Item.Value], which only logs a value that it cannot read.

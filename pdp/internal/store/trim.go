@@ -27,7 +27,10 @@ type trimming struct {
 	first atomic.Uint64
 	holds sync.RWMutex
 	// unreclaimed counts the bytes of the records that were erased since space was last reclaimed.
+	// It is stored, or a server that restarts now and then would never have enough.
 	unreclaimed int64
+	// lookUps is held by whoever has an item that is not an iterator's.
+	lookUps sync.RWMutex
 }
 
 // First returns the number of the oldest record.
@@ -43,12 +46,13 @@ func (s *Store) loadFirst() error {
 	value, found, err := s.get([]byte{keyFirst})
 	if found {
 		s.first.Store(binary.BigEndian.Uint64(value))
+		s.unreclaimed, _ = binary.Varint(value[8:]) // none is 0
 	}
 	return err
 }
 
-func firstEntry(first uint64) *badger.Entry {
-	return badger.NewEntry([]byte{keyFirst}, binary.BigEndian.AppendUint64(nil, first))
+func firstEntry(first uint64, unreclaimed int64) *badger.Entry {
+	return badger.NewEntry([]byte{keyFirst}, binary.AppendVarint(binary.BigEndian.AppendUint64(nil, first), unreclaimed))
 }
 
 // erasure is an entry's way to delete.
@@ -94,7 +98,7 @@ func (s *Store) trimStretch(ctx context.Context, to uint64) error {
 		return err
 	}
 	s.first.Store(gone.open.to)
-	if err = s.write(append(entries, firstEntry(gone.open.to))); err != nil {
+	if err = s.write(append(entries, firstEntry(gone.open.to, s.unreclaimed))); err != nil {
 		s.first.Store(from)
 	}
 	return err

@@ -61,14 +61,13 @@ func (v *View) Record(n uint64) *monitor.Record {
 	if n >= v.records || !v.ok() {
 		return nil
 	}
-	item, err := v.store.reader.Get(recordKey(n))
+	record := new(monitor.Record)
+	err := v.store.withItem(recordKey(n), func(item *badger.Item) error {
+		v.read += int(item.ValueSize())
+		return readValue(item, record.UnmarshalBinary)
+	})
 	if n < v.store.First() {
 		return nil
-	}
-	record := new(monitor.Record)
-	if err == nil {
-		v.read += int(item.ValueSize())
-		err = item.Value(record.UnmarshalBinary)
 	}
 	if err != nil {
 		v.fail(fmt.Sprint("record ", n), err)
