@@ -55,7 +55,8 @@ func inspect(ctx context.Context, dir string, checked int64) error {
 		}
 		version, checked = max(version, last), checked-size
 	}
-	if version, err = followLogs(byKind[".mem"], version); err != nil {
+	version, spent, err := followLogs(byKind[".mem"], version)
+	if err != nil {
 		return err
 	}
 	if had := readMark(dir); version < had.version {
@@ -65,6 +66,12 @@ func inspect(ctx context.Context, dir string, checked int64) error {
 		}
 		return damage{fmt.Errorf("%w: it has %d of its %d transactions, as %s; restore a backup, or delete the file %q there to go on without them",
 			ErrShortened, version, had.version, where, markName)}
+	}
+	// A reader has kept these. Badger would replay them, and so bring back what has been erased since.
+	for _, path := range spent {
+		if err := os.Remove(path); err != nil {
+			return err
+		}
 	}
 	return shieldValueLog(byKind[".vlog"])
 }

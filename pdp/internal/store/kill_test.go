@@ -2,16 +2,21 @@ package store
 
 import (
 	"bufio"
+	"errors"
 	"flag"
 	"fmt"
+	"io"
 	"log/slog"
 	"math/rand/v2"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"strconv"
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/dgraph-io/badger/v4"
 
 	"github.com/heimdall-pdp/heimdall/pdp/internal/monitor"
 )
@@ -81,4 +86,35 @@ func TestAKillIsNotTakenForDamage(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
+}
+
+// A reader keeps the log of a memtable on disk, long after that is in a table.
+func TestAKillBringsNoErasedRecordBack(t *testing.T) {
+	dir, image := t.TempDir(), t.TempDir()
+	s := trimmedStore(t, dir)
+	reader := s.reader.NewIterator(badger.IteratorOptions{})
+	err := errors.Join(s.Reclaim(t.Context(), true), s.Trim(t.Context(), 2400), s.Reclaim(t.Context(), true))
+	for name := range s.files() {
+		err = errors.Join(err, copyHead(filepath.Join(dir, name), filepath.Join(image, name)))
+	}
+	reader.Close()
+	if err = errors.Join(err, s.Close()); err != nil {
+		t.Fatal(err)
+	}
+	if s, err = OpenExisting(t.Context(), image, slog.New(slog.DiscardHandler)); err != nil {
+		t.Fatal(err)
+	}
+	if err := errors.Join(s.Verify(t.Context(), func(*monitor.Record) error { return nil }), s.Close()); err != nil {
+		t.Error(err)
+	}
+}
+
+// copyHead leaves out the zeros that are most of an open log.
+func copyHead(from, to string) error {
+	file, err := os.Open(from)
+	if err != nil {
+		return err
+	}
+	head, err := io.ReadAll(io.LimitReader(file, 16<<20))
+	return errors.Join(err, file.Close(), os.WriteFile(to, head, 0o600))
 }

@@ -102,26 +102,32 @@ func logNumber(path string) uint64 {
 
 func oldestLogFirst(a, b string) int { return cmp.Compare(logNumber(a), logNumber(b)) }
 
-// followLogs returns the version that the memtables' logs lead to from that of the tables.
-func followLogs(paths []string, version uint64) (uint64, error) {
+// followLogs returns the version that the memtables' logs lead to from that of the tables,
+// and the logs that are spent: a memtable goes into a table whole, and after those before it.
+func followLogs(paths []string, inTables uint64) (version uint64, spent []string, _ error) {
+	version = inTables
 	for _, path := range slices.SortedFunc(slices.Values(paths), oldestLogFirst) {
 		file, err := os.Open(path)
 		if err != nil {
-			return 0, err
+			return 0, nil, err
 		}
 		var gap error
+		var last uint64
 		_, err = walkLog(file, func(next uint64) {
 			if next > version+1 && gap == nil {
 				gap = damaged("%w: transactions %d to %d, from before the log %s, are in no table that MANIFEST lists and in no other log",
 					ErrShortened, version+1, next-1, filepath.Base(path))
 			}
-			version = max(version, next)
+			version, last = max(version, next), next
 		})
 		if err := errors.Join(err, gap, file.Close()); err != nil {
-			return 0, err
+			return 0, nil, err
+		}
+		if last > 0 && last <= inTables { // one with no transaction may have values that were moved
+			spent = append(spent, path)
 		}
 	}
-	return version, nil
+	return version, spent, nil
 }
 
 // shieldValueLog saves the values that follow a bad one. Badger cuts them off in
