@@ -29,7 +29,10 @@ func TestProxiesSpeakForTheirUser(t *testing.T) {
 		for _, kind := range test.kinds {
 			c = must(c.Proxy(kind))
 		}
-		test.want.DN, test.want.NotAfter = aliceDN, c.Chain[max(0, len(c.Chain)-2)].NotAfter
+		test.want.DN, test.want.NotAfter = aliceDN, s.root.Chain[0].NotAfter // it was made first
+		if proxies := len(test.kinds); proxies > 0 {
+			test.want.NotAfter = c.Chain[proxies-1].NotAfter
+		}
 		if got, err := s.Verify(c.Chain, time.Now()); got != test.want {
 			t.Errorf("%v: got %+v, %v, want %+v", test.kinds, got, err, test.want)
 		}
