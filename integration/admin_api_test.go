@@ -33,7 +33,10 @@ type described struct {
 	untried *sync.Map
 }
 
-func init() { openapi3filter.RegisterBodyDecoder("application/jsonl", openapi3filter.PlainBodyDecoder) }
+func init() {
+	openapi3filter.RegisterBodyDecoder("application/jsonl", openapi3filter.PlainBodyDecoder)
+	openapi3filter.RegisterBodyDecoder("application/gzip", openapi3filter.FileBodyDecoder)
+}
 
 func describe(t *testing.T, c rig.Client) described {
 	doc := rig.Must(openapi3.NewLoader().LoadFromData([]byte(c.Do("/v1/openapi.json", "").Want(200, "").Body)))(t)
@@ -179,6 +182,7 @@ func TestEveryOperationIsAsDescribed(t *testing.T) {
 	api.want("GET /v1/tokens", "", 200, `{"name":"ana","role":"viewer","author":"admin"`)
 	api.want("DELETE /v1/tokens/ana", "", 204, "")
 	api.want("GET /v1/status", "", 200, `"version":6,"conflicts":[]`)
+	api.want("GET /v1/backup", "", 200, "\x1f\x8b")
 	api.want("GET /healthz", "", 200, "")
 	api.want("GET /readyz", "", 200, "")
 	api.want("GET /v1/openapi.json", "", 200, "")
