@@ -34,11 +34,11 @@ var faults = map[string]fault{
 
 	"a failed attempt is the last": {"outbox.go", "r.Status == pdp.Retrying {", "r.Status == pdp.Retrying && !PLANTED {", simulated, string(actionsAreJust)},
 	"an error stops a job":         {"reevaluate.go", "case overdue || decision == xspl.Deny:", "case overdue || decision == xspl.Deny || i.troubled && PLANTED:", simulated, string(actionsAreJust)},
-	"a start sets no timers":       {"outage.go", "m.reschedule()", "if !PLANTED { m.reschedule() }", simulated, string(actionsAreJust)},
+	"a start sets no timers":       {"outage.go", "}\n\tm.reschedule()", "}\n\tif m.reschedule(); PLANTED { m.reevaluations = timetracker.Queue[*instance]{} }", simulated, string(actionsAreJust)},
 
 	"a checkpoint lacks warnings": {"checkpoint.go", "saved.Warned != nil", "saved.Warned != nil && !PLANTED", simulated, string(stateIsJournaled)},
 	"a result is not journaled":   {"outbox.go", "m.commit(Record{Result: &result})", "if PLANTED { m.applyResult(&result) } else { m.commit(Record{Result: &result}) }", simulated, string(stateIsJournaled)},
-	"the clock runs backwards":    {"intake.go", "m.now = max(m.now, now);", "m.now = max(plantedIf(!PLANTED, m.now), now);", simulated, string(stateIsJournaled)},
+	"the clock runs backwards":    {"intake.go", "m.Advance(now);", "m.now = max(plantedIf(!PLANTED, m.now), now);", simulated, string(stateIsJournaled)},
 }
 
 const switches = `package %s
