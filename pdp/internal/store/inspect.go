@@ -42,7 +42,8 @@ func inspect(ctx context.Context, dir string, checked int64) error {
 	if err != nil {
 		return err
 	}
-	for _, path := range slices.Concat(byKind[".mem"], byKind[".vlog"]) {
+	logs := slices.Concat(byKind[".mem"], byKind[".vlog"])
+	for _, path := range logs {
 		if err := inspectLogHeader(path); err != nil {
 			return err
 		}
@@ -66,6 +67,9 @@ func inspect(ctx context.Context, dir string, checked int64) error {
 		}
 		return damage{fmt.Errorf("%w: it has %d of its %d transactions, as %s; restore a backup, or delete the file %q there to go on without them",
 			ErrShortened, version, had.version, where, markName)}
+	}
+	if err := headEmptyLogs(logs); err != nil {
+		return err
 	}
 	// A reader has kept these. Badger would replay them, and so bring back what has been erased since.
 	for _, path := range spent {

@@ -44,6 +44,21 @@ func inspectLogHeader(path string) error {
 	return nil
 }
 
+// headEmptyLogs mends what a kill leaves as Badger makes or deletes a log, and Badger
+// then fails to open. The file stays, so that no other value log gets its number.
+func headEmptyLogs(paths []string) error {
+	for _, path := range paths {
+		info, err := os.Stat(path)
+		if err == nil && info.Size() == 0 {
+			err = ReplaceFile(path, make([]byte, logHeader))
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // walkLog visits the version of each whole transaction, up to the first entry that
 // is not sound, and returns where that begins.
 func walkLog(file *os.File, visit func(version uint64)) (end int64, err error) {

@@ -123,7 +123,7 @@ func open(ctx context.Context, dir string, checked int64, log *slog.Logger) (*St
 		err = inspect(ctx, dir, checked)
 	}
 	if err == nil {
-		s.db, err = openBadger(ctx, dir, log)
+		s.db, err = openBadger(dir, log)
 	}
 	if err != nil {
 		if _ = s.lock.Close(); errors.As(err, new(damage)) {
@@ -149,23 +149,19 @@ func badgerSettings(dir string, log *slog.Logger) badger.Options {
 		WithNumLevelZeroTables(3) // so that what is erased leaves the disk sooner
 }
 
-func openBadger(ctx context.Context, dir string, log *slog.Logger) (db *badger.DB, err error) {
+func openBadger(dir string, log *slog.Logger) (db *badger.DB, err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = damaged("Badger cannot read its files (%s)", firstLine(cause))
 		}
 	}()
-	for {
-		switch db, err = badger.OpenManaged(badgerSettings(dir, log)); {
-		case err == nil:
-			return db, nil
-		case strings.Contains(err.Error(), "sanity text") || errors.Is(err, badger.ErrEncryptionKeyMismatch):
-			return nil, damage{fmt.Errorf("the file %s cannot be read; delete it, as it holds nothing that is needed", badger.KeyRegistryFileName)}
-		// A kill as Badger makes or deletes a log leaves that empty. Badger then
-		// sets the file up, and fails all the same, once for each.
-		case !strings.Contains(err.Error(), "Create a new file") || ctx.Err() != nil:
-			return nil, errors.New(firstLine(err))
-		}
+	switch db, err = badger.OpenManaged(badgerSettings(dir, log)); {
+	case err == nil:
+		return db, nil
+	case strings.Contains(err.Error(), "sanity text") || errors.Is(err, badger.ErrEncryptionKeyMismatch):
+		return nil, damage{fmt.Errorf("the file %s cannot be read; delete it, as it holds nothing that is needed", badger.KeyRegistryFileName)}
+	default:
+		return nil, errors.New(firstLine(err))
 	}
 }
 
