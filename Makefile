@@ -48,6 +48,7 @@ STEADY := 10m
 soak:
 	go test -count=1 -v -timeout 0 ./pdp/internal/monitor -run '^TestThePromisesHold' -seeds $(SEEDS)
 	go test -count=1 -v -timeout 0 ./integration -run '^TestThePromisesSurviveKills$$' -kills $(KILLS)
+	go test -count=1 -v -timeout 0 ./integration -run '^TestRetentionSurvivesKills$$' -kills $(KILLS)
 	go test -count=1 -v -timeout 0 ./integration -run '^TestMemoryAndDiskStayLevel$$' -steady $(STEADY)
 
 # SQLite, one of the peers, needs a C compiler.

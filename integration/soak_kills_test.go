@@ -19,7 +19,7 @@ import (
 	"github.com/heimdall-pdp/heimdall/integration/internal/rig"
 )
 
-var kills = flag.Int("kills", 5, "how many times TestThePromisesSurviveKills kills")
+var kills = flag.Int("kills", 5, "how many times TestThePromisesSurviveKills and TestRetentionSurvivesKills kill")
 
 func TestThePromisesSurviveKills(t *testing.T) {
 	s := rig.NewServer(t, promises.Policy, patient, "--log-level=error", "--brake=off")
