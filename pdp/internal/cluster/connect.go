@@ -39,7 +39,8 @@ func connect(config pdp.NATS, name string, once bool, log *slog.Logger) (*bus, e
 	options := []nats.Option{
 		nats.Name("heimdall " + name), nats.RetryOnFailedConnect(!once), nats.MaxReconnects(-1), nats.IgnoreAuthErrorAbort(),
 		nats.ReconnectWait(250 * time.Millisecond), nats.ReconnectJitter(100*time.Millisecond, 100*time.Millisecond),
-		nats.PingInterval(time.Second), nats.MaxPingsOutstanding(3), nats.FlusherTimeout(setUpTimeout),
+		nats.PingInterval(callTimeout / 2), nats.MaxPingsOutstanding(3), // a server that hangs is left before the lease lapses
+		nats.FlusherTimeout(setUpTimeout),
 		nats.ReconnectBufSize(-1), // what could not be sent must not arrive long after its caller was refused
 		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) {
 			if !errors.Is(err, nats.ErrSlowConsumer) { // what is missed is fetched
