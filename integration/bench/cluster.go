@@ -60,6 +60,9 @@ func clusterRow(ctx context.Context, s *suite) error {
 		if err != nil {
 			return err
 		}
+		if err := greet(callers); err != nil {
+			return err
+		}
 		sides = append(sides, withCosts(load.Bursts(callers, s.burst), processes))
 	}
 	samples, err := measure.Interleave(ctx, s.rounds, sides...)
@@ -89,6 +92,21 @@ func clusterRow(ctx context.Context, s *suite) error {
 		s.Table("CPU time of an event in a cluster", "Sent to", "The server", "The leader", "A follower", "All of NATS").Add(name, costs...)
 	}
 	return s.addSizes(ctx, nats, follower, slices.Concat(samples[spread], samples[direct]))
+}
+
+// greet uses each connection once. A server soon closes one that has brought no
+// request, and a side may wait longer than that for its turn.
+func greet(callers []load.Caller) error {
+	for _, next := range callers {
+		call, err := next()
+		if err == nil {
+			err = call.Do()
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (s *suite) startNode(ctx context.Context, flags ...string) (n node, err error) {

@@ -5,12 +5,15 @@ import (
 	"net"
 	"strings"
 	"sync"
+	"sync/atomic"
 )
 
 // Proxy is one client's way to all the servers.
 type Proxy struct {
 	// URLs is the value for --nats.
 	URLs string
+
+	server atomic.Pointer[Server]
 
 	mu sync.Mutex
 	// whole is closed unless the way is cut.
@@ -31,13 +34,16 @@ func (c *Cluster) NewProxy(ctx context.Context) (*Proxy, error) {
 		urls = append(urls, urlOf(listener.Addr().String()))
 		go func() {
 			for client, err := listener.Accept(); err == nil; client, err = listener.Accept() {
-				go p.serve(ctx, client, s.Address)
+				go p.serve(ctx, client, s)
 			}
 		}()
 	}
 	p.URLs = strings.Join(urls, ",")
 	return p, nil
 }
+
+// Server returns the one that the client last connected to.
+func (p *Proxy) Server() *Server { return p.server.Load() }
 
 // Cut holds back all bytes and closes nothing, as a broken network does.
 func (p *Proxy) Cut() {
@@ -65,16 +71,17 @@ func (p *Proxy) awaitWhole(ctx context.Context) bool {
 	}
 }
 
-func (p *Proxy) serve(ctx context.Context, client net.Conn, address string) {
+func (p *Proxy) serve(ctx context.Context, client net.Conn, s *Server) {
 	defer func() { _ = client.Close() }()
 	if !p.awaitWhole(ctx) {
 		return
 	}
-	server, err := net.Dial("tcp", address)
+	server, err := net.Dial("tcp", s.Address)
 	if err != nil {
 		return
 	}
 	defer func() { _ = server.Close() }()
+	p.server.Store(s)
 	var ways sync.WaitGroup
 	ways.Go(func() { p.pass(ctx, server, client) })
 	ways.Go(func() { p.pass(ctx, client, server) })

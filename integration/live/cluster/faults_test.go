@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net/http/httptest"
+	"slices"
 	"syscall"
 	"testing"
 	"time"
@@ -113,42 +114,42 @@ func (s *trial) cutLeaderOff() {
 
 var streams = []natsrig.Stream{natsrig.Journal, natsrig.Lease}
 
-// arrange returns the server that leads the journal alone, the lease alone, and neither.
-func (s *trial) arrange() (journal, lease, idle *natsrig.Server) {
-	leaderOf := func(stream natsrig.Stream) *natsrig.Server { return rig.Must(s.nats.Leader(s.patience(), stream))(s.t) }
-	journal, lease = leaderOf(natsrig.Journal), leaderOf(natsrig.Lease)
-	for _, server := range s.nats.Servers {
-		if lease == journal && server != journal {
-			rig.Check(s.t, s.nats.Move(s.patience(), natsrig.Lease, server))
-			lease = server
-		} else if server != journal && server != lease {
-			idle = server
+// victim returns the server whose loss hurts most, which is the one that the leader
+// is connected to, once it leads these streams and no other.
+func (s *trial) victim(leads ...natsrig.Stream) *natsrig.Server {
+	victim := s.leader(s.nodes[0]).proxy.Server()
+	other := s.nats.Servers[(slices.Index(s.nats.Servers[:], victim)+1)%len(s.nats.Servers)]
+	for _, stream := range streams {
+		if slices.Contains(leads, stream) {
+			rig.Check(s.t, s.nats.Move(s.patience(), stream, victim))
+		} else if rig.Must(s.nats.Leader(s.patience(), stream))(s.t) == victim {
+			rig.Check(s.t, s.nats.Move(s.patience(), stream, other))
 		}
 	}
-	s.stall(s.nodes, func() {}) // what the move costs is not the fault's
-	return journal, lease, idle
+	s.stall(s.nodes, func() {}) // what the moves cost is not the fault's
+	return victim
 }
 
 func (s *trial) killJournalServer() {
-	victim, _, _ := s.arrange()
+	victim := s.victim(natsrig.Journal)
 	stall, election := s.killServer("The NATS server that leads the journal is killed", victim)
 	s.figures.add("… NATS's election", election)
 	s.figures.add("… what Heimdall adds to it", stall-election)
 }
 
 func (s *trial) killLeaseServer() {
-	_, victim, _ := s.arrange()
+	victim := s.victim(natsrig.Lease)
 	s.killServer("The NATS server that leads only the lease is killed", victim)
 }
 
 func (s *trial) killIdleServer() {
-	_, _, victim := s.arrange()
+	victim := s.victim()
 	s.killServer("A NATS server that leads neither is killed", victim)
 }
 
 // pauseIdleServer closes no connection, as when the server's machine dies.
 func (s *trial) pauseIdleServer() {
-	_, _, victim := s.arrange()
+	victim := s.victim()
 	s.figures.add("A NATS server that leads neither is paused", s.stall(s.nodes, func() {
 		rig.Check(s.t, syscall.Kill(victim.Pid(), syscall.SIGSTOP))
 		time.Sleep(3 * time.Second) // past the lease
@@ -163,7 +164,10 @@ func (s *trial) killServer(fault string, victim *natsrig.Server) (stall, electio
 	stall = s.stall(s.nodes, func() {
 		began := time.Now()
 		victim.Kill()
-		election = s.awaitElections(began)
+		for _, stream := range streams {
+			rig.Must(s.nats.Leader(s.patience(), stream))(s.t)
+		}
+		election = time.Since(began)
 	})
 	s.figures.add(fault, stall)
 	s.figures.add("A NATS server comes back", s.stall(s.nodes, func() {
@@ -175,23 +179,8 @@ func (s *trial) killServer(fault string, victim *natsrig.Server) (stall, electio
 
 func (s *trial) killTwoServers() {
 	restore := s.loseQuorum()
-	var election time.Duration
-	stall := s.stall(s.nodes, func() {
-		began := time.Now()
-		restore()
-		election = s.awaitElections(began)
-	})
-	s.figures.add("Two killed NATS servers are started again", stall)
-	s.figures.add("… NATS's start and elections", election)
-	s.figures.add("… what Heimdall adds to them", stall-election)
+	s.figures.add("Two killed NATS servers are started again", s.stall(s.nodes, restore))
 	s.awaitReplicas()
-}
-
-func (s *trial) awaitElections(began time.Time) time.Duration {
-	for _, stream := range streams {
-		rig.Must(s.nats.Leader(s.patience(), stream))(s.t)
-	}
-	return time.Since(began)
 }
 
 func (s *trial) awaitReplicas() {
