@@ -42,7 +42,6 @@ linters:
               desc: see the import rules in docs/architecture.md
           allow:
             - github.com/heimdall-pdp/heimdall/pdp
-            - github.com/heimdall-pdp/heimdall/internal/natstest
             - github.com/heimdall-pdp/heimdall/xspl
             - github.com/heimdall-pdp/heimdall/policies
         soap:

@@ -13,7 +13,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/heimdall-pdp/heimdall/integration/internal/rig"
-	"github.com/heimdall-pdp/heimdall/internal/natstest"
+	"github.com/heimdall-pdp/heimdall/pdp/natstest"
 )
 
 // The user stalled may not take a join's last step.

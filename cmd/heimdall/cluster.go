@@ -60,7 +60,7 @@ func moveCommand(cmd *cobra.Command, needsNATS bool, move move, done string) *co
 		if needsNATS && nats.URL == "" {
 			return usageError(cmd, "name the NATS servers with --nats")
 		}
-		records, err := move(cmd.Context(), data, nats, slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil)))
+		records, err := move(cmd.Context(), data, nats, storeLog(cmd))
 		if err == nil {
 			_, err = fmt.Fprintf(cmd.OutOrStdout(), done, records)
 		}

@@ -1,6 +1,10 @@
 package admin
 
-import "time"
+import (
+	"time"
+
+	"github.com/heimdall-pdp/heimdall/pdp"
+)
 
 // The Policy Repository holds files, each with any number of policies. Every
 // change of any file, or of a policy's mode, is a version of the repository,
@@ -65,7 +69,7 @@ type Policy struct {
 	// ModeSet means that the mode was set through the API, and is not the text's own.
 	ModeSet bool `json:"modeSet,omitzero"`
 	// Actions are the kinds that its warning and its infraction have.
-	Actions []string `json:"actions,omitempty"`
+	Actions []pdp.ActionKind `json:"actions,omitempty"`
 }
 
 // File is a policy file at one of its versions.

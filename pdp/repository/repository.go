@@ -57,8 +57,12 @@ func Plan(program *policy.Program) string {
 			plan.WriteString("  reads no history\n")
 		}
 		for _, cost := range costs {
-			fmt.Fprintf(&plan, "  line %d: %s\n    decision: %s\n    keeps:    %s\n",
-				cost.Place.Line, strings.Join(strings.Fields(cost.Text), " "), cost.Decision, cost.Keeps)
+			where := fmt.Sprint("line ", cost.Place.Line)
+			if cost.Place.File != p.Place.File {
+				where += " of " + cost.Place.File
+			}
+			fmt.Fprintf(&plan, "  %s: %s\n    decision: %s\n    keeps:    %s\n",
+				where, strings.Join(strings.Fields(cost.Text), " "), cost.Decision, cost.Keeps)
 			if cost.SharedWith != "" {
 				fmt.Fprintf(&plan, "    shared with policy %s\n", cost.SharedWith)
 			}

@@ -13,10 +13,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/heimdall-pdp/heimdall/internal/natstest"
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pdp/admin"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/wire"
+	"github.com/heimdall-pdp/heimdall/pdp/natstest"
 	"github.com/heimdall-pdp/heimdall/pdp/plugin"
 	"github.com/heimdall-pdp/heimdall/pdp/server"
 )

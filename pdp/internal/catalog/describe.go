@@ -44,13 +44,13 @@ func (c *Catalog) Describe(f *File, program *policy.Program) admin.File {
 	return file
 }
 
-func actionsOf(p *policy.Policy) (kinds []string) {
+func actionsOf(p *policy.Policy) (kinds []policy.ActionKind) {
 	if p.Reevaluation == nil {
 		return nil
 	}
 	for _, action := range slices.Concat(p.Reevaluation.Warning, p.Reevaluation.Infraction) {
-		if !slices.Contains(kinds, string(action.Kind)) {
-			kinds = append(kinds, string(action.Kind))
+		if !slices.Contains(kinds, action.Kind) {
+			kinds = append(kinds, action.Kind)
 		}
 	}
 	return kinds

@@ -17,8 +17,8 @@ import (
 
 	"github.com/nats-io/nkeys"
 
-	"github.com/heimdall-pdp/heimdall/internal/natstest"
 	"github.com/heimdall-pdp/heimdall/pdp"
+	"github.com/heimdall-pdp/heimdall/pdp/natstest"
 )
 
 func writeFile(t *testing.T, content []byte) string {

@@ -15,11 +15,11 @@ import (
 	"go.uber.org/goleak"
 	"google.golang.org/grpc/codes"
 
-	"github.com/heimdall-pdp/heimdall/internal/natstest"
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/pb"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/store"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/wire"
+	"github.com/heimdall-pdp/heimdall/pdp/natstest"
 	"github.com/heimdall-pdp/heimdall/xspl"
 )
 

@@ -34,7 +34,8 @@ func TestABackupOutlastsTheTimeOutsAndNeverEndsWellAfterAnError(t *testing.T) {
 			t.Fatal(err)
 		}
 		body, err := io.ReadAll(response.Body)
-		if _ = response.Body.Close(); len(body) != 2<<16 || (err == nil) != (failure == nil) {
+		_ = response.Body.Close()
+		if len(body) != 2<<16 || (err == nil) != (failure == nil) {
 			t.Errorf("after %v it has %d bytes, and %v", failure, len(body), err)
 		}
 		server.Close()

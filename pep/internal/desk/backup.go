@@ -29,7 +29,7 @@ func (d *Desk) ServeBackup(w http.ResponseWriter, r *http.Request, who caller.Pr
 	_ = http.NewResponseController(w).SetWriteDeadline(time.Time{})
 	switch err := backup(r.Context(), out); {
 	case err == nil:
-		d.config.Log.Info("backup taken", "by", who.Name)
+		d.config.Log.Info("the journal was read out, for a backup or an export", "by", who.Name)
 		return nil
 	case out.begun:
 		d.config.Log.Warn("a backup was cut short", "error", err)

@@ -89,7 +89,7 @@ func TestDestroyingNeedsConfirmation(t *testing.T) {
 	b.edit(destroyText, "shadow").want(303)
 	r.wantChanges(put(3, destroyText, ""), put(3, destroyText, admin.Shadow))
 
-	r.file.Policies[0] = admin.Policy{Name: "Quota", Mode: admin.Shadow, ModeSet: true, Actions: []string{"mail", "destroy"}}
+	r.file.Policies[0] = admin.Policy{Name: "Quota", Mode: admin.Shadow, ModeSet: true, Actions: []pdp.ActionKind{pdp.Mail, pdp.Destroy}}
 	mode := []string{"op", "mode", "file", "quota.xspl", "base", "3", "policy", "Quota", "mode", "enforce"}
 	b.edit(destroyText, "enforce").want(200, "Quota will destroy")
 	b.post("/change", mode...).want(200, "Quota will destroy")

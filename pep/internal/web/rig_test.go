@@ -136,7 +136,7 @@ func (r *rig) serveRepository() {
 		case q.Name != r.file.Name && q.Name != "Quota":
 			return admin.File{}, pdp.Errorf(pdp.ErrNotFound, "there is no policy or file %q", q.Name)
 		case q.Version != 0 && q.Version < r.file.Version:
-			destroying := []admin.Policy{{Name: "Quota", Mode: admin.Enforce, Actions: []string{"destroy"}}}
+			destroying := []admin.Policy{{Name: "Quota", Mode: admin.Enforce, Actions: []pdp.ActionKind{pdp.Destroy}}}
 			return admin.File{Name: r.file.Name, Version: q.Version, Text: destroyText, Policies: destroying}, nil
 		}
 		return r.file, nil

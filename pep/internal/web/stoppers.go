@@ -26,9 +26,9 @@ var stops = []struct {
 	does string
 }{{pdp.Destroy, "destroy"}, {pdp.Hold, "hold"}, {pdp.Demote, "demote"}, {pdp.Call, "call a URL about"}}
 
-func stopperOf(name string, actions []string) []stopper {
+func stopperOf(name string, actions []pdp.ActionKind) []stopper {
 	for _, stop := range stops {
-		if slices.Contains(actions, string(stop.kind)) {
+		if slices.Contains(actions, stop.kind) {
 			return []stopper{{name, stop.does}}
 		}
 	}
@@ -110,10 +110,10 @@ func drawingOn(file string, sources []check.File, program *policy.Program) map[s
 	return names
 }
 
-func actionsOf(p *policy.Policy) (kinds []string) {
+func actionsOf(p *policy.Policy) (kinds []pdp.ActionKind) {
 	if p.Reevaluation != nil {
 		for _, a := range slices.Concat(p.Reevaluation.Warning, p.Reevaluation.Infraction) {
-			kinds = append(kinds, string(a.Kind))
+			kinds = append(kinds, a.Kind)
 		}
 	}
 	return kinds
