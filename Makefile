@@ -33,8 +33,12 @@ api:
 api-reset:
 	go test -count=1 ./integration/api -run '^TestRecord$$' -record=reset
 
+# These run on one goroutine, so the race detector would only make them slow.
+SERIAL := ./xspl/... ./pdp/internal/monitor ./pdp/internal/pip ./pdp/archive ./integration/api
+
 test: $(NATS)
-	go test $(RACE) ./...
+	go test $(SERIAL)
+	go test $(RACE) $$(go list ./... | grep -vxF "$$(go list $(SERIAL))")
 
 # Tests with programs that we did not write, which it installs from Debian.
 test-live: $(NATS)

@@ -92,13 +92,12 @@ func besidePreview(ctx context.Context, client *plugin.Client, headStart time.Du
 		ctx, stop := context.WithCancel(ctx)
 		var previews errgroup.Group
 		previews.Go(func() error {
-			for {
-				if _, err := admin.Try.Do(ctx, client, trial); ctx.Err() != nil {
-					return nil
-				} else if err != nil {
+			for ctx.Err() == nil {
+				if _, err := admin.Try.Do(ctx, client, trial); err != nil && ctx.Err() == nil {
 					return fmt.Errorf("preview: %w", err)
 				}
 			}
+			return nil
 		})
 		time.Sleep(headStart)
 		l, err := sample()
