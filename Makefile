@@ -14,7 +14,7 @@ BENCH := integration/bench
 # So is the example adapter, as an outsider's would be.
 EXAMPLE := adapters/example
 
-.PHONY: build fuzz test test-live test-bench soak bench bench-slurm lint nats-server generate dist api api-reset
+.PHONY: build fuzz test test-race test-live test-bench soak bench bench-slurm lint nats-server generate dist api api-reset
 
 build:
 	CGO_ENABLED=0 go build -o heimdall ./cmd/heimdall
@@ -33,12 +33,16 @@ api:
 api-reset:
 	go test -count=1 ./integration/api -run '^TestRecord$$' -record=reset
 
-# These run on one goroutine, so the race detector would only make them slow.
-SERIAL := ./xspl/... ./pdp/internal/monitor ./pdp/internal/pip ./pdp/archive ./integration/api
+# The race detector takes most of the time, so it gets the packages that share state among goroutines.
+RACING := ./adapters/... ./pep/... ./pdp/server ./pdp/internal/cluster ./pdp/internal/engine ./pdp/internal/store
 
 test: $(NATS)
-	go test $(SERIAL)
-	go test $(RACE) $$(go list ./... | grep -vxF "$$(go list $(SERIAL))")
+	go test $$(go list ./... | grep -vxF "$$(go list $(RACING))")
+	go test $(RACE) $(RACING)
+
+# Everything under it, the binary of the end-to-end tests too.
+test-race: $(NATS)
+	go test -race ./...
 
 # Tests with programs that we did not write, which it installs from Debian.
 test-live: $(NATS)

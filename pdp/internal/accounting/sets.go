@@ -21,8 +21,6 @@ func (l listed) Floor(n uint64) (uint64, bool) { return store.Floor(l, n) }
 // span is the numbers from one up to, and without, another.
 type span struct{ from, to uint64 }
 
-var everything = span{0, math.MaxUint64}
-
 func (s span) Floor(n uint64) (uint64, bool) {
 	n = min(n, s.to-1)
 	return n, s.from <= n && n < s.to
