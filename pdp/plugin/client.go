@@ -15,7 +15,6 @@ import (
 	"github.com/hashicorp/go-hclog"
 	goplugin "github.com/hashicorp/go-plugin"
 	"google.golang.org/grpc"
-	"google.golang.org/grpc/status"
 
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/pb"
@@ -123,7 +122,7 @@ func (c *Client) Handle(ctx context.Context, in pdp.Input) (pdp.Answer, error) {
 // stay.
 func (c *Client) Deploy(ctx context.Context, files []pdp.File) (pdp.Deployment, error) {
 	d, err := c.rpc.Deploy(ctx, wire.FromFiles(files))
-	return pdp.Deployment{Policies: d.GetPolicies(), Warnings: d.GetWarnings(), Changed: d.GetChanged()}, callError(err)
+	return pdp.Deployment{Policies: d.GetPolicies(), Warnings: d.GetWarnings(), Changed: d.GetChanged()}, wire.CallError(err)
 }
 
 // Outbox calls deliver with each pending action and then with each new one,
@@ -133,16 +132,16 @@ func (c *Client) Deploy(ctx context.Context, files []pdp.File) (pdp.Deployment, 
 func (c *Client) Outbox(ctx context.Context, deliver func(pdp.Action)) error {
 	stream, err := c.rpc.Outbox(ctx, &pb.Empty{})
 	if err != nil {
-		return callError(err)
+		return wire.CallError(err)
 	}
 	for {
 		message, err := stream.Recv()
 		if err != nil {
-			return callError(err)
+			return wire.CallError(err)
 		}
 		action, err := wire.ToAction(message)
 		if err != nil {
-			return callError(err)
+			return wire.CallError(err)
 		}
 		deliver(action)
 	}
@@ -152,13 +151,13 @@ func (c *Client) Outbox(ctx context.Context, deliver func(pdp.Action)) error {
 // action that is no longer pending is ignored.
 func (c *Client) Report(ctx context.Context, result pdp.Result) error {
 	_, err := c.rpc.Report(ctx, wire.FromResult(result))
-	return callError(err)
+	return wire.CallError(err)
 }
 
 // Status returns the state of the PDP.
 func (c *Client) Status(ctx context.Context) (pdp.Status, error) {
 	s, err := c.rpc.GetStatus(ctx, &pb.Empty{})
-	return wire.ToStatus(s), callError(err)
+	return wire.ToStatus(s), wire.CallError(err)
 }
 
 // Backup writes a backup of all that has been acknowledged. Decisions go on meanwhile.
@@ -177,7 +176,7 @@ func (c *Client) Backup(ctx context.Context, w io.Writer) error {
 	if errors.Is(err, io.EOF) {
 		return nil
 	}
-	return callError(err)
+	return wire.CallError(err)
 }
 
 // Jobs returns a source's open jobs.
@@ -187,11 +186,11 @@ func (c *Client) Jobs(ctx context.Context, source string) (pdp.Jobs, error) {
 	for _, job := range reply.GetOpen() {
 		submission, err := wire.ToEvent(job.GetSubmission())
 		if err != nil {
-			return pdp.Jobs{}, callError(err)
+			return pdp.Jobs{}, wire.CallError(err)
 		}
 		jobs.Open = append(jobs.Open, pdp.Job{Submission: submission, Started: job.GetStarted(), Ticket: job.GetTicket()})
 	}
-	return jobs, callError(err)
+	return jobs, wire.CallError(err)
 }
 
 // Reconciled says that a source has reported the end of each job that ended in
@@ -199,22 +198,14 @@ func (c *Client) Jobs(ctx context.Context, source string) (pdp.Jobs, error) {
 // been another outage since.
 func (c *Client) Reconciled(ctx context.Context, source string, outage xspl.Time) error {
 	_, err := c.rpc.Reconciled(ctx, &pb.Source{Name: wire.Text(source), Outage: int64(outage)})
-	return callError(err)
+	return wire.CallError(err)
 }
 
 // Doubt says that a reconciling source may be missing the ends of its jobs. Until
 // it has reconciled, they are not re-evaluated and their users' jobs not stopped.
 func (c *Client) Doubt(ctx context.Context, source string) error {
 	_, err := c.rpc.Doubt(ctx, &pb.Source{Name: wire.Text(source)})
-	return callError(err)
-}
-
-func callError(err error) error {
-	if err == nil {
-		return nil
-	}
-	s := status.Convert(err)
-	return wire.Error(s.Code(), s.Message())
+	return wire.CallError(err)
 }
 
 // lastLine passes the PDP's log on in whole lines, and remembers the last.

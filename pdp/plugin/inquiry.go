@@ -13,7 +13,7 @@ import (
 func (c *Client) Explain(ctx context.Context, q pdp.ExplainQuery) (pdp.Explanation, error) {
 	findings, err := c.rpc.Explain(ctx, wire.FromExplainQuery(q))
 	if err != nil {
-		return pdp.Explanation{}, callError(err)
+		return pdp.Explanation{}, wire.CallError(err)
 	}
 	return wire.ToFindings[pdp.Explanation](findings)
 }
@@ -22,7 +22,7 @@ func (c *Client) Explain(ctx context.Context, q pdp.ExplainQuery) (pdp.Explanati
 func (c *Client) Usage(ctx context.Context, q pdp.UsageQuery) (pdp.Usage, error) {
 	findings, err := c.rpc.Usage(ctx, wire.FromUsageQuery(q))
 	if err != nil {
-		return pdp.Usage{}, callError(err)
+		return pdp.Usage{}, wire.CallError(err)
 	}
 	return wire.ToFindings[pdp.Usage](findings)
 }
@@ -30,5 +30,5 @@ func (c *Client) Usage(ctx context.Context, q pdp.UsageQuery) (pdp.Usage, error)
 // Call makes one of the calls of package admin.
 func (c *Client) Call(ctx context.Context, name string, query []byte) ([]byte, error) {
 	findings, err := c.rpc.Call(ctx, &pb.AdminCall{Name: name, Json: query})
-	return findings.GetJson(), callError(err)
+	return findings.GetJson(), wire.CallError(err)
 }

@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"slices"
 
-	"google.golang.org/grpc/status"
-
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/pb"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/service"
@@ -32,14 +30,6 @@ func refuse(batch []*pb.Input, cause error) []*pb.Reply {
 		cause = fmt.Errorf("%w: %w", pdp.ErrUnavailable, cause)
 	}
 	return slices.Repeat([]*pb.Reply{service.Refusal(cause)}, len(batch))
-}
-
-func fromRPC(err error) error {
-	if err == nil {
-		return nil
-	}
-	s := status.Convert(err)
-	return wire.Error(s.Code(), s.Message())
 }
 
 func (n *Node) decide(batch []*pb.Input) service.Pending {
@@ -100,7 +90,7 @@ func (n *Node) forward(waiting []forward, all []*pb.Input) {
 	answer, err := ask(n, func(k *link) (*pb.Replies, error) { return k.Decide(n.life, &pb.Inputs{Inputs: all}) })
 	replies := answer.GetReplies()
 	if err != nil {
-		replies = refuse(all, fromRPC(err))
+		replies = refuse(all, wire.CallError(err))
 	}
 	for _, f := range waiting {
 		f.done <- replies[:len(f.batch)]

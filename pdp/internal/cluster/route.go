@@ -15,6 +15,7 @@ import (
 	"github.com/heimdall-pdp/heimdall/pdp/admin"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/pb"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/service"
+	"github.com/heimdall-pdp/heimdall/pdp/internal/wire"
 )
 
 // catchUpTimeout is how long a question waits for the node's copy.
@@ -166,5 +167,5 @@ func (n *Node) claim(ctx context.Context, q admin.ClaimQuery) (admin.ClaimAnswer
 	reply, err := ask(n, func(k *link) (*pb.ClaimReply, error) {
 		return k.Claim(ctx, &pb.ClaimRequest{Node: n.member.GetName(), Action: q.Action, Unable: q.Unable})
 	})
-	return admin.ClaimAnswer(reply.GetAnswer()), fromRPC(err)
+	return admin.ClaimAnswer(reply.GetAnswer()), wire.CallError(err)
 }

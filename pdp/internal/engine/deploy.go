@@ -31,7 +31,7 @@ func (e *Engine) DeployMerged(ctx context.Context, folder func(*catalog.Catalog)
 	old, _, err := e.current()
 	files := folder(old)
 	if err == nil {
-		err = e.requireRestoredFiles(old, folder(old))
+		err = e.requireRestoredFiles(old, files)
 	}
 	if err != nil {
 		return pdp.Deployment{}, err

@@ -80,12 +80,12 @@ func (e *Engine) restoreBest() error {
 	if err != nil && !errors.Is(err, store.ErrSuperseded) {
 		e.log.Warn("reading the whole journal, as the checkpoint cannot be used", "cause", err)
 	}
-	defer func() { e.wanted = err != nil }()
 	if e.store.First() == 0 {
 		e.monitor, e.checkpoints = monitor.New(e.settings, journal{e.store, e.log}), checkpoints{}
-	} else if found, err := e.restore(store.Base); !found || err != nil {
-		return e.store.NoBase(err)
+	} else if found, baseErr := e.restore(store.Base); !found || baseErr != nil {
+		return e.store.NoBase(baseErr)
 	}
+	e.wanted = err != nil
 	return nil
 }
 

@@ -25,11 +25,7 @@ func Costs(program *policy.Program) [][]Cost {
 	p, owners := newPlanner(), map[*view]string{}
 	all := make([][]Cost, len(program.Policies))
 	for i, deployed := range program.Policies {
-		// Policies of one file may share expressions; each gets them listed.
-		p.written = nil
-		clear(p.queries)
-		p.visitPolicy(deployed)
-		for _, q := range p.written {
+		for _, q := range p.writtenIn(deployed) {
 			cost := q.cost()
 			if owner, shared := owners[q.views[0]]; !shared {
 				owners[q.views[0]] = deployed.Name

@@ -31,10 +31,7 @@ func (l *Loss) Gaps(program *policy.Program) (gaps []Gap) {
 	}
 	p := newPlanner()
 	for _, deployed := range program.Policies {
-		p.written = nil
-		clear(p.queries)
-		p.visitPolicy(deployed)
-		for _, q := range p.written {
+		for _, q := range p.writtenIn(deployed) {
 			if gap := (Gap{deployed, q.expr.Source}); slices.ContainsFunc(q.views, l.affects) && !slices.Contains(gaps, gap) {
 				gaps = append(gaps, gap)
 			}

@@ -39,6 +39,15 @@ func (p *planner) visitPolicy(deployed *policy.Policy) {
 	}
 }
 
+// writtenIn plans a policy, and returns the queries of what it says itself. Policies
+// of one file may share expressions; each gets them listed.
+func (p *planner) writtenIn(deployed *policy.Policy) []*query {
+	p.written = nil
+	clear(p.queries)
+	p.visitPolicy(deployed)
+	return p.written
+}
+
 // visit plans the sets that evaluating e may read.
 func (p *planner) visit(e *policy.Expr) {
 	if e == nil || e.Uses&policy.UsesHistory == 0 {

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 
 	"github.com/heimdall-pdp/heimdall/pdp"
 	"github.com/heimdall-pdp/heimdall/pdp/internal/pb"
@@ -158,4 +159,13 @@ func Error(code codes.Code, text string) error {
 	default:
 		return fmt.Errorf("%w: %s", pdp.ErrUnavailable, strings.TrimPrefix(text, pdp.ErrUnavailable.Error()+": "))
 	}
+}
+
+// CallError returns what a gRPC call has failed with as an error of its kind, or nil.
+func CallError(err error) error {
+	if err == nil {
+		return nil
+	}
+	s := status.Convert(err)
+	return Error(s.Code(), s.Message())
 }
